@@ -1,4 +1,4 @@
-"""What 0.1.0 gave and stored is given and opened by every later release."""
+"""What each release gave and stored is given and opened by every later one."""
 
 import json
 import shutil
@@ -8,15 +8,29 @@ import numpy as np
 import pytest
 
 import calibgym
-from tests.release import record
+from tests.release import record_0_1_0 as record
+from tests.release import record_0_2_0
 
-KEPT = Path(__file__).with_name("0.1.0")
-FIGURES = np.load(KEPT / "figures.npz")
+KEPT = Path(__file__).parent
+FIGURES = np.load(KEPT / "0.1.0/figures.npz")
+RECORDS = {"0.1.0": record, "0.2.0": record_0_2_0}
+
+
+@pytest.fixture
+def release():
+    return "0.1.0"
 
 
 @pytest.fixture(autouse=True)
-def _in_a_copy(tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(KEPT, tmp_path / "kept"))
+def _in_a_copy(release, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(KEPT / release, tmp_path / "kept"))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(("release", "name"), [("0.2.0", name) for name in record_0_2_0.FIGURES])
+def test_a_figure_is_what_it_was(name):
+    tolerance = 2e-7 if name.startswith("metric/") else 0  # observations are float32
+    np.testing.assert_allclose(record_0_2_0.FIGURES[name](), np.load("figures.npz")[name], tolerance, 1e-12)
 
 
 @pytest.mark.parametrize("metric", ["dce", "ece"])
@@ -37,9 +51,9 @@ def test_a_tournament_gives_the_table_that_it_did():
 
 
 def assert_holds(now, before, place="result"):
-    """A later result may say more, and word its warnings anew."""
+    """A later result may say more, and word its warnings and summary anew."""
     if isinstance(before, dict):
-        for key in before.keys() - {"format_version", "warnings"}:
+        for key in before.keys() - {"format_version", "warnings", "summary"}:
             assert_holds(now[key], before[key], f"{place}.{key}")
     elif isinstance(before, list):
         assert len(now) == len(before), place
@@ -50,13 +64,15 @@ def assert_holds(now, before, place="result"):
 
 
 @pytest.mark.parametrize("state", ["finished", "unfinished"])
-@pytest.mark.parametrize("name", record.STUDIES)
-def test_a_study_resumes_to_the_result_that_it_had(name, state, cli):
-    result = f"{record.STUDIES[name][0]}.json"
+@pytest.mark.parametrize(
+    ("release", "name"), [(release, name) for release, each in RECORDS.items() for name in each.STUDIES]
+)
+def test_a_study_resumes_to_the_result_that_it_had(release, name, state, cli):
+    result = f"{RECORDS[release].STUDIES[name][0]}.json"
     saved = {path: path.read_bytes() for path in Path(state, name).glob("cells/*")}
-    ran = cli(*record.study_command(name, Path(state, name)))
+    ran = cli(*RECORDS[release].study_command(name, Path(state, name)))
     assert ran.status == 0, ran.err
-    now, before = Path(state, name, result), KEPT / "finished" / name / result
+    now, before = Path(state, name, result), KEPT / release / "finished" / name / result
     assert_holds(json.loads(now.read_bytes()), json.loads(before.read_bytes()))
     assert {path: path.read_bytes() for path in saved} == saved
 
@@ -66,9 +82,13 @@ def test_an_agent_plays_as_it_did():
     np.testing.assert_allclose(errors, json.loads(Path("agent.json").read_bytes()), 0, 1e-12)
 
 
-def test_a_checkpoint_trains_on():
-    before = json.loads(Path("finished/train/card.json").read_bytes())
-    result = calibgym.train(out="finished/train", resume=True, steps=before["steps"] + 1)
-    after = json.loads(Path("finished/train/card.json").read_bytes())
+@pytest.mark.parametrize(
+    ("release", "name"), [("0.1.0", "train"), ("0.2.0", "train-nature"), ("0.2.0", "train-menu")]
+)
+def test_a_checkpoint_trains_on(name):
+    card = Path("finished", name, "card.json")
+    before = json.loads(card.read_bytes())
+    result = calibgym.train(out=card.parent, resume=True, steps=before["steps"] + 1)
+    after = json.loads(card.read_bytes())
     assert result.steps > before["steps"] and after["weights_sha256"] != before["weights_sha256"]
-    assert after["settings"]["policy"] == "equivariant" and after["settings"]["seed"] == 4
+    assert after["settings"]["policy"] == before["settings"]["policy"] and after["settings"]["seed"] == 4

@@ -1,12 +1,7 @@
-"""What a release gives for fixed seeds.
-
-Run once from a clean checkout of the release, `python -m tests.release.record FOLDER` keeps its figures
-and its folders. What is kept is never recorded again: later releases have to match it.
-"""
+"""What 0.1.0 gives for fixed seeds."""
 
 import json
 import os
-import shutil
 import sys
 from pathlib import Path
 
@@ -14,6 +9,7 @@ import gymnasium as gym
 import numpy as np
 
 import calibgym
+from tests.release.keeping import keep_study
 
 FORECASTERS = [
     "hierarchical", "treecal", "harmonic", "hedging", "foster_vohra", "calibeating", "uniform", "frequency",
@@ -83,19 +79,10 @@ def figures():
 
 
 def record(folder):
-    from calibgym.cli import app
-
     os.chdir(folder)
     np.savez_compressed("figures.npz", **figures())
     for name in STUDIES:
-        finished, unfinished = Path("finished", name), Path("unfinished", name)
-        app(study_command(name, finished), standalone_mode=False)
-        for picture in (*finished.glob("*.png"), *finished.glob("*.html")):
-            picture.unlink()
-        shutil.copytree(finished / "cells", unfinished / "cells")
-        shutil.copy(finished / "settings.json", unfinished)
-        for cell in sorted(unfinished.glob("cells/*"))[::2]:
-            cell.unlink()
+        keep_study(name, study_command)
     calibgym.train("hedging", 2, 8, seed=4, steps=20_000, policy="equivariant", out="finished/train")
     Path("finished/train/curve.png").unlink()
     errors = calibgym.play("hedging", "finished/train", games=4).dce
