@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 import calibgym
 from calibgym import Game
-from calibgym.charts import BLUE, GREY, ORANGE, new_figure, to_png
+from calibgym.display.charts import BLUE, GREY, ORANGE, new_figure, to_png
 from calibgym.files import to_csv, write_atomically
 from calibgym.players.specs import batch_adversary, batch_forecaster
 from calibgym.search.costs import day_nanoseconds

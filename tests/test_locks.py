@@ -4,12 +4,11 @@ import sys
 import pytest
 
 from calibgym.errors import CalibgymError
-from calibgym.files import check_new_folder
-from calibgym.locks import FolderInUseError, locked
+from calibgym.files import FolderInUseError, check_new_folder, locked
 
 HOLDER = """
 import pathlib, sys
-from calibgym.locks import locked
+from calibgym.files import locked
 with locked(pathlib.Path(sys.argv[1])):
     print(flush=True)
     input()

@@ -46,7 +46,8 @@ def describe(name, thing):
         kinds += typing.get_args(kind)
         if dataclasses.is_dataclass(kind):
             kinds += [field.type for field in dataclasses.fields(kind) if not field.name.startswith("_")]
-        if isinstance(kind, type) and kind.__module__.startswith("calibgym") and attributes(kind):
+        is_result = isinstance(kind, type) and not issubclass(kind, str)
+        if is_result and kind.__module__.startswith("calibgym") and attributes(kind):
             yield f"    has {attributes(kind)}"
 
 

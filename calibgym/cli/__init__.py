@@ -6,8 +6,8 @@ import warnings
 import typer
 
 from calibgym.cli import list_players, play, scaling, score, stress, tournament, train
+from calibgym.display.terminal import note, print_on_any_encoding
 from calibgym.errors import CalibgymError
-from calibgym.terminal import note, print_on_any_encoding
 
 app = typer.Typer(
     help="The online calibration game: play it, train adversaries and stress-test forecasters.",

@@ -3,7 +3,7 @@
 import inspect
 
 from calibgym.cli.options import Json, print_json
-from calibgym.terminal import say
+from calibgym.display.terminal import say
 
 
 def run(as_json: Json = False) -> None:

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from calibgym.terminal import note
+from calibgym.display.terminal import note
 
 if TYPE_CHECKING:
     from pandas import DataFrame

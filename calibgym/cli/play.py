@@ -5,9 +5,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 from calibgym.cli import options
+from calibgym.display.terminal import print_table
 from calibgym.errors import CalibgymError
 from calibgym.files import check_new_folder, json_pieces, stamp, write_atomically
-from calibgym.terminal import print_table
 
 FORMAT_VERSION = 1
 

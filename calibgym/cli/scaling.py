@@ -6,8 +6,8 @@ from typer import Option
 
 from calibgym.cli import options
 from calibgym.cli.pairings import finish
+from calibgym.display.terminal import format_cell, print_table
 from calibgym.errors import CalibgymError, brief
-from calibgym.terminal import format_cell, print_table
 
 
 def run(

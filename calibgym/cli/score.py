@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from calibgym.cli import options
+from calibgym.display.terminal import note, print_table
 from calibgym.errors import CalibgymError
 from calibgym.files import check_new_folder, stamp, to_json, write_atomically
-from calibgym.terminal import note, print_table
 
 if TYPE_CHECKING:
     from calibgym.readers.log import Log
@@ -83,7 +83,7 @@ def run(
 
 
 def _diagram(name: str, log: "Log", result: "Score") -> bytes:
-    from calibgym.charts import label, new_figure, to_png
+    from calibgym.display.charts import label, new_figure, to_png
     from calibgym.scoring.reliability import draw_reliability
     from calibgym.scoring.score import on_grid
     from calibgym.scoring.table import size_of

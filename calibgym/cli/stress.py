@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from calibgym.cli import options
-from calibgym.terminal import note, print_table, say
+from calibgym.display.terminal import note, print_table, say
 
 if TYPE_CHECKING:
     from calibgym.studies.stress.results import StressResult

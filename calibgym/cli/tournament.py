@@ -6,7 +6,7 @@ from typer import Option
 
 from calibgym.cli import options
 from calibgym.cli.pairings import finish
-from calibgym.terminal import format_cell, print_table
+from calibgym.display.terminal import format_cell, print_table
 
 
 def run(

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from calibgym.cli import options
-from calibgym.terminal import print_table, say
+from calibgym.display.terminal import print_table, say
 
 _SEVERAL = "Repeat it to train on several."
 

@@ -13,14 +13,14 @@ from calibgym.game.loop import DailyLoop
 from calibgym.game.mixture import Mixtures, as_choices, hint_of
 from calibgym.game.rules import ROLES, Game
 from calibgym.limits import MAX_GAMES, check_memory, one_of, whole_number
-from calibgym.metrics.registry import MetricSpec, short_name
+from calibgym.metrics.registry import MetricSpec
 from calibgym.players.policies.action_rule import NOT_FOR_NATURE, ActionRule
 from calibgym.players.policies.menu import Menu
 from calibgym.players.policies.observation import Observer, observation_size
 from calibgym.players.policies.spaces import action_space, as_actions, observation_space
 from calibgym.players.sizing import bytes_per_game, choose_game, footprint_bytes
 from calibgym.players.specs import PlayerSpec, batch_adversary, batch_forecaster
-from calibgym.seeds import check_seed
+from calibgym.randomness.seeds import check_seed
 
 
 class NoGameError(CalibgymError, ResetNeeded):
@@ -65,7 +65,7 @@ class EnvCore:
             self.ledger.most_buckets = rule.footprint(game).buckets
         self.ledger.check_daily_work(self.ledger.metric)
         # Beside dce and ece, an info has the game's metric, as it was spelled and by its bare name.
-        self.metric_keys = sorted({game.metric, short_name(game.metric)} - {"dce", "ece"})
+        self.metric_keys = sorted({str(game.metric), game.metric.short} - {"dce", "ece"})
         self.playing = False
 
     @classmethod

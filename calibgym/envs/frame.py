@@ -51,7 +51,7 @@ class Frame:
         """uint8 (height, width, 3), always the same size."""
         from matplotlib.backends.backend_agg import FigureCanvasAgg
 
-        from calibgym import charts
+        from calibgym.display import charts
 
         figure = charts.new_figure(8, 5.1)
         figure.set_size_inches(880 / figure.dpi, 560 / figure.dpi)

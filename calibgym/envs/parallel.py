@@ -15,7 +15,7 @@ from calibgym.players.policies.action_rule import ActionRule
 from calibgym.players.policies.observation import Observer
 from calibgym.players.policies.spaces import action_space, observation_space
 from calibgym.players.sizing import choose_game
-from calibgym.seeds import check_seed
+from calibgym.randomness.seeds import check_seed
 
 ByAgent = dict[str, Any]
 

@@ -10,7 +10,7 @@ from calibgym.envs.rendering import RENDER_METADATA
 from calibgym.game.mixture import as_choice
 from calibgym.metrics.registry import MetricSpec
 from calibgym.players.specs import PlayerSpec
-from calibgym.seeds import check_seed
+from calibgym.randomness.seeds import check_seed
 
 
 class CalibrationEnv(gymnasium.Env):

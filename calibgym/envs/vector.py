@@ -13,7 +13,7 @@ from calibgym.game.ledger import DCE, ECE
 from calibgym.limits import one_of, whole_number
 from calibgym.metrics.registry import MetricSpec
 from calibgym.players.specs import PlayerSpec
-from calibgym.seeds import check_seed
+from calibgym.randomness.seeds import check_seed
 
 
 class CalibrationVectorEnv(VectorEnv):

@@ -20,7 +20,6 @@ from calibgym.jit import lean_kernel
 from calibgym.limits import MAX_METRIC_WORK, check_memory, spell_count
 from calibgym.metrics.batch import BatchMetric, Buckets
 from calibgym.metrics.ece import Ece, book, write_gains
-from calibgym.metrics.registry import metric_named
 
 # Rows of `totals` and `changes`. The first two also index a bucket's two accounts.
 DCE, ECE, BRIER = 0, 1, 2
@@ -66,7 +65,7 @@ class Ledger:
     def __init__(self, game: Game, n_games: int, grid: np.ndarray | None = None) -> None:
         self.game = game
         self.n_games = n_games
-        self.metric = metric_named(game.metric)
+        self.metric = game.metric.scorer
         self.account, self.running = account_of(self.metric), is_running(self.metric)
         self.grid, self.most_buckets = grid, 0
         self._bucket_points: np.ndarray | None = None

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from calibgym.limits import MAX_HORIZON, MAX_OUTCOMES, whole_number
-from calibgym.metrics.registry import MetricSpec, metric_name
+from calibgym.metrics.registry import MetricSpec, ParsedMetric, parse_metric
 
 ROLES = ("nature", "forecaster")
 DEFAULT_OUTCOMES = 4
@@ -20,12 +20,17 @@ class Game:
 
     n_outcomes: int
     horizon: int
-    metric: str = "dce"
+    metric: ParsedMetric
 
     def __init__(self, n_outcomes: int, horizon: int, metric: MetricSpec = "dce") -> None:
         object.__setattr__(self, "n_outcomes", whole_number("n_outcomes", n_outcomes, 2, MAX_OUTCOMES))
         object.__setattr__(self, "horizon", whole_number("horizon", horizon, 1, MAX_HORIZON))
-        object.__setattr__(self, "metric", metric_name(metric))
+        object.__setattr__(self, "metric", parse_metric(metric))
 
     def __str__(self) -> str:
         return f"d = {self.n_outcomes:,}, T = {self.horizon:,}"
+
+
+def under(game: Game, metric: MetricSpec) -> Game:
+    """A game of the same size, played for another error."""
+    return Game(game.n_outcomes, game.horizon, metric)

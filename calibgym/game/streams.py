@@ -7,7 +7,7 @@ batch and on any worker. Keys come from a one-way hash, so one stream reveals no
 import numpy as np
 
 from calibgym.jit import inner_kernel, kernel, lean_kernel
-from calibgym.seeds import derive_seed
+from calibgym.randomness.seeds import derive_seed
 
 _STRIDE = np.uint64(0x9E3779B97F4A7C15)
 _NUMBERS_PER_REFILL = 8192

@@ -6,10 +6,10 @@ from concurrent.futures import Executor
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from dataclasses import dataclass
 
+from calibgym.display.terminal import note
 from calibgym.errors import CalibgymError, brief, require_extra
 from calibgym.jobs.processes import LocalProcesses
 from calibgym.limits import whole_number
-from calibgym.terminal import note
 
 MAX_JOBS = 1024
 CONNECT_SECONDS = 10

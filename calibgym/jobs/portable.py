@@ -11,8 +11,8 @@ from typing import Any
 import cloudpickle
 
 from calibgym.errors import CalibgymError, cause_of
-from calibgym.global_generators import counterpart
 from calibgym.jobs.users_files import users_source
+from calibgym.randomness.global_generators import counterpart
 from calibgym.version import __version__
 
 _CACHED_FUNCTION = type(functools.cache(int))

@@ -7,14 +7,13 @@ from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
 
+from calibgym.display.terminal import progress_bar
 from calibgym.errors import CalibgymError, cause_of
-from calibgym.files import StrPath, to_json
+from calibgym.files import StrPath, locked, to_json
 from calibgym.jobs.executors import Workers
 from calibgym.jobs.portable import PortableJob
 from calibgym.jobs.resuming import AnyKey, Job, Key, Resumer, UsersCode
 from calibgym.jobs.saved import Record, SavedJobs
-from calibgym.locks import locked
-from calibgym.terminal import progress_bar
 
 
 class Runner:

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from calibgym import charts
+from calibgym.display import charts
 from calibgym.files import to_csv, write_atomically
 from calibgym.learn.evaluation import PlayerScore
 from calibgym.learn.settings import Settings

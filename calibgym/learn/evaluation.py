@@ -14,7 +14,7 @@ from calibgym.players.estimates import estimate
 from calibgym.players.play import play_games
 from calibgym.players.registry import FORECASTERS, SCRIPTED_ADVERSARIES, built_in
 from calibgym.players.sizing import choose_game
-from calibgym.seeds import derive_seed
+from calibgym.randomness.seeds import derive_seed
 
 AGENT = "trained agent"
 _DAYS_A_PLAYER = 2**16

@@ -20,7 +20,7 @@ from calibgym.learn.settings import Settings
 from calibgym.learn.stages import Stage, plan_stages
 from calibgym.limits import check_memory
 from calibgym.players.policies.networks import Weights
-from calibgym.seeds import derive_seed
+from calibgym.randomness.seeds import derive_seed
 
 _ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
 _GAMES, _LEARNING_RATE, _GAE_LAMBDA = 128, 3e-3, 0.99

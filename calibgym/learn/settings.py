@@ -11,13 +11,13 @@ from calibgym.errors import CalibgymError, brief
 from calibgym.game.rules import ROLES
 from calibgym.learn.curriculum import Task, natural_hold, plan_tasks
 from calibgym.limits import MAX_HORIZON, one_of, real_number, whole_number
-from calibgym.metrics.registry import is_built_in, metric_name
+from calibgym.metrics.registry import is_built_in, parse_metric
 from calibgym.naming.spec_text import parse_spec
 from calibgym.players.policies.action_rule import DEFAULT_RESOLUTION, NOT_FOR_NATURE, ActionRule
 from calibgym.players.policies.networks import NETWORKS
 from calibgym.players.policies.trained import Design
 from calibgym.players.specs import name_of
-from calibgym.seeds import check_seed
+from calibgym.randomness.seeds import check_seed
 
 DEFAULT_STEPS = 3_000_000
 MAX_STEPS = 10**11
@@ -66,7 +66,7 @@ class Settings:
 def settle(given: Mapping[str, Any]) -> tuple[Settings, list[Task]]:
     """Check the settings that were given, and fill in the others."""
     role = one_of("role", given.get("role", "nature"), ROLES)
-    metric = metric_name(given.get("metric", "dce"))
+    metric = parse_metric(given.get("metric", "dce"))
     opponents = listed(given.get("opponent", DEFAULT_OPPONENTS[role]))
     sizes = listed(given.get("n_outcomes", 2 if role == "forecaster" and "opponent" not in given else None))
     horizons = listed(given.get("horizon"))

@@ -10,22 +10,21 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from calibgym.display.jupyter import ShortResult, html_table
+from calibgym.display.terminal import note, progress_bar
 from calibgym.errors import CalibgymError, brief, require_extra
-from calibgym.files import StrPath, check_new_folder
-from calibgym.html_tables import ShortResult, html_table
+from calibgym.files import FolderInUseError, StrPath, check_new_folder, locked
 from calibgym.learn.checkpoints import Checkpoint
 from calibgym.learn.curriculum import Task
 from calibgym.learn.curve import save_curve
 from calibgym.learn.evaluation import PlayerScore, evaluate, score_table
 from calibgym.learn.settings import Settings, settle, settle_again
 from calibgym.learn.start import load_start, settle_from, start_weights
-from calibgym.locks import FolderInUseError, locked
-from calibgym.metrics.registry import MetricSpec
+from calibgym.metrics.registry import MetricSpec, parse_metric
 from calibgym.players.policies.agent_folder import save_agent
 from calibgym.players.policies.networks import Weights
 from calibgym.players.policies.trained import trained_player
 from calibgym.players.specs import PlayerSpec
-from calibgym.terminal import note, progress_bar
 from calibgym.version import __version__
 
 _SECONDS_BETWEEN_CHECKPOINTS = 10
@@ -174,7 +173,14 @@ def _finish(run: _Run, folder: Path, tensorboard: bool, progress: bool) -> Train
         "scores": [asdict(score) for score in scores],
     }
     save_agent(folder, design, weights, history)
-    return TrainResult(folder, settings.metric, scores[0].error, scores[0].interval, scores, checkpoint.steps)
+    return TrainResult(
+        folder,
+        parse_metric(settings.metric).for_results,
+        scores[0].error,
+        scores[0].interval,
+        scores,
+        checkpoint.steps,
+    )
 
 
 @contextmanager

@@ -10,7 +10,7 @@ from stable_baselines3.common.vec_env.base_vec_env import VecEnvIndices, VecEnvS
 
 from calibgym.envs.core import EnvCore
 from calibgym.errors import CalibgymError
-from calibgym.seeds import check_seed
+from calibgym.randomness.seeds import check_seed
 
 
 class BatchVecEnv(VecEnv):

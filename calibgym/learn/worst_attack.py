@@ -15,8 +15,8 @@ from calibgym.players.play import play_games
 from calibgym.players.registry import SCRIPTED_ADVERSARIES
 from calibgym.players.sizing import choose_game
 from calibgym.players.specs import batch_adversary
+from calibgym.randomness.seeds import derive_seed
 from calibgym.search.sequences import search_sequences
-from calibgym.seeds import derive_seed
 
 _SEARCHED_GAMES = 256
 _TRIAL_WORK = 2**14  # days × outcomes, for each attack

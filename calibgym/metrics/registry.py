@@ -23,53 +23,54 @@ NAMES = ["dce", *METRICS, *(f"pseudo_{name}" for name in METRICS)]
 MetricSpec = str | Metric | type[Metric]
 
 
-class UsersMetricName(str):
-    """A name that carries the user's metric, so that it can be shown, stored and passed on like any other."""
+class ParsedMetric(str):
+    """A metric's name, with all that parsing it gave. It is shown, stored and compared as the name."""
 
-    metric: BatchMetric
+    scorer: BatchMetric
+    short: str  # without a file or arguments: "binned" for "binned(bins=10)"
+
+    @property
+    def built_in(self) -> bool:
+        return not isinstance(self.scorer, LiftedMetric)
+
+    @property
+    def for_results(self) -> str:
+        """Plain text where that is enough to name the metric again."""
+        return str(self) if self.built_in else self
 
 
-def metric_name(spec: MetricSpec) -> str:
-    """Check a metric, and give the name that `metric_named` takes."""
-    if isinstance(spec, UsersMetricName):
+def parse_metric(spec: MetricSpec) -> ParsedMetric:
+    if isinstance(spec, ParsedMetric):
         return spec
     if not isinstance(spec, str):
         kind = spec if isinstance(spec, type) else type(spec)
         _check_class(kind, brief(spec))
         metric = construct(kind, kind.__name__, [], {}) if isinstance(spec, type) else spec
-        return _carrying(kind.__name__, metric)
+        return _parsed(kind.__name__, kind.__name__, LiftedMetric(metric, kind.__name__))
     if (call := parse_spec(spec)) and call.place:
         _check_class(kind := load_class(call.place, call.name), brief(spec))
-        return _carrying(spec, construct(kind, call.name, call.args, call.kwargs))
-    metric_named(spec)
-    assert call is not None
-    return spec if call.args or call.kwargs else call.name.replace("pseudo_ece", "dce")
+        return _parsed(
+            spec, call.name, LiftedMetric(construct(kind, call.name, call.args, call.kwargs), spec)
+        )
+    return _built_in(spec)
 
 
-def metric_named(name: str) -> BatchMetric:
-    """It never runs a user's file, so the name may come from a stored one."""
-    return name.metric if isinstance(name, UsersMetricName) else _built_in(name)
-
-
-def is_built_in(name: str) -> bool:
-    return bool((call := parse_spec(name)) and not call.place and call.name in NAMES)
-
-
-def short_name(name: str) -> str:
-    """Without a file or arguments: "binned" for "binned(bins=10)"."""
-    return call.name if (call := parse_spec(name)) else str(name)
+def is_built_in(text: str) -> bool:
+    """For a name from a stored file, which must never make us run a user's code."""
+    return bool((call := parse_spec(text)) and not call.place and call.name in NAMES)
 
 
 @lru_cache(maxsize=256)
-def _built_in(text: str) -> BatchMetric:
+def _built_in(text: str) -> ParsedMetric:
     call = parse_spec(text)
-    if call is None or not is_built_in(text):
+    if call is None or call.name not in NAMES:
         raise CalibgymError(f"unknown metric {brief(text)}: {suggest(text, NAMES)}")
     name = "ece" if call.name == "dce" else call.name.removeprefix("pseudo_")
     kind = getattr(importlib.import_module(f"calibgym.metrics.{name}"), METRICS[name])
-    metric: BatchMetric = construct(kind, call.name, call.args, call.kwargs)
-    metric.pseudo = call.name != name
-    return metric
+    scorer: BatchMetric = construct(kind, call.name, call.args, call.kwargs)
+    scorer.pseudo = call.name != name
+    short = call.name.replace("pseudo_ece", "dce")
+    return _parsed(text if call.args or call.kwargs else short, short, scorer)
 
 
 def _check_class(kind: type, shown: str) -> None:
@@ -79,7 +80,7 @@ def _check_class(kind: type, shown: str) -> None:
         raise CalibgymError(f"{kind.__name__} is a built-in metric's name: rename the class")
 
 
-def _carrying(text: str, metric: Metric) -> UsersMetricName:
-    name = UsersMetricName(text)
-    name.metric = LiftedMetric(metric, text)
-    return name
+def _parsed(name: str, short: str, scorer: BatchMetric) -> ParsedMetric:
+    parsed = ParsedMetric(name)
+    parsed.short, parsed.scorer = short, scorer
+    return parsed

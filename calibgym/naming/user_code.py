@@ -11,7 +11,7 @@ from types import ModuleType
 from typing import Any
 
 from calibgym.errors import CalibgymError, brief, cause_of, suggest
-from calibgym.global_generators import made_under
+from calibgym.randomness.global_generators import made_under
 
 
 def load_class(place: str, name: str) -> type:

@@ -5,15 +5,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from calibgym.display.jupyter import ShortResult
 from calibgym.game.batch import BatchAdversary, BatchForecaster
 from calibgym.game.loop import DailyLoop
-from calibgym.game.rules import Game
-from calibgym.html_tables import ShortResult
+from calibgym.game.rules import Game, under
 from calibgym.limits import MAX_GAMES, check_memory, whole_number
-from calibgym.metrics.registry import MetricSpec, metric_named
+from calibgym.metrics.registry import MetricSpec
 from calibgym.players.sizing import choose_game, chunk_size
 from calibgym.players.specs import PlayerSpec, batch_adversary, batch_forecaster
-from calibgym.seeds import check_seed
+from calibgym.randomness.seeds import check_seed
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -74,7 +74,7 @@ def play(
     errors = play_games(*players, game, games, seed, write_down if record else None)
     return PlayResult(
         game.n_outcomes, game.horizon, errors["dce"], errors["ece"], errors["brier"], outcomes, forecasts,
-        metric=game.metric, error=errors["error"],
+        metric=game.metric.for_results, error=errors["error"],
     )  # fmt: skip
 
 
@@ -93,8 +93,8 @@ def play_games(
     Games are played in chunks, so memory stays bounded.
     """
     errors = {name: np.empty(games) for name in ("error", "dce", "ece", "brier", *also)}
-    sized_for = [game, *(Game(game.n_outcomes, game.horizon, name) for name in also)]
-    size = min(games, *(chunk_size([forecaster, adversary], each) for each in sized_for))
+    others = {name: under(game, name) for name in also}
+    size = min(games, *(chunk_size([forecaster, adversary], each) for each in (game, *others.values())))
     loop = DailyLoop(game, size, forecaster, adversary, private)
     for first in range(0, games, size):
         chunk = slice(first, min(first + size, games))
@@ -109,6 +109,6 @@ def play_games(
                 after_day(loop, chunk)
         errors["error"][chunk] = loop.ledger.error()
         errors["dce"][chunk], errors["ece"][chunk], errors["brier"][chunk] = loop.ledger.errors()
-        for name in also:
-            errors[name][chunk] = loop.ledger.error(metric_named(name))
+        for name, other in others.items():
+            errors[name][chunk] = loop.ledger.error(other.metric.scorer)
     return errors

@@ -5,7 +5,7 @@ from calibgym.game.batch import BatchForecaster, BatchPlayer, Footprint
 from calibgym.game.ledger import is_running, ledger_bytes
 from calibgym.game.rules import DEFAULT_HORIZON, DEFAULT_OUTCOMES, Game
 from calibgym.limits import MAX_HORIZON, check_memory, spell_count
-from calibgym.metrics.registry import MetricSpec, metric_named
+from calibgym.metrics.registry import MetricSpec
 
 _CHUNK_BYTES = 128 * 2**20
 _CHUNK_GAMES = 256  # more would fall out of the processor's cache
@@ -54,7 +54,7 @@ def bytes_per_game(players: list[BatchPlayer], game: Game) -> int:
 
 
 def footprint_bytes(game: Game, footprint: Footprint) -> int:
-    d, with_points = game.n_outcomes, not is_running(metric_named(game.metric))
+    d, with_points = game.n_outcomes, not is_running(game.metric.scorer)
     return ledger_bytes(d, footprint.buckets, with_points) + 16 * footprint.points * (d + 3)
 
 

@@ -11,12 +11,12 @@ from calibgym.errors import CalibgymError, brief, cause_of, suggest
 from calibgym.files import StrPath
 from calibgym.game.batch import BatchAdversary, BatchForecaster, BatchPlayer
 from calibgym.game.protocol import Adversary, Forecaster, Player
-from calibgym.global_generators import made_under
 from calibgym.naming.spec_text import parse_spec
 from calibgym.naming.user_code import construct, load_class
 from calibgym.players.registry import ADVERSARIES, FIRST_ADVERSARIES, FIRST_FORECASTERS, FORECASTERS, built_in
 from calibgym.players.users.lifted import Lifted, LiftedAdversary, LiftedForecaster, keep_weights
 from calibgym.players.users.original import Original
+from calibgym.randomness.global_generators import made_under
 
 PlayerSpec = StrPath | Player | type[Player]
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from calibgym.charts import BLUE, GREY, ORANGE, label
+from calibgym.display.charts import BLUE, GREY, ORANGE, label
 from calibgym.metrics.binned import DEFAULT_BINS, bin_numbers
 
 _COLOURS = (BLUE, ORANGE, "#1b9e77", "#7b52ab", "#b8860b")

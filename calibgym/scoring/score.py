@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
+from calibgym.display.jupyter import ShortResult, html_table
 from calibgym.game.grid import check_resolution, round_to_grid
-from calibgym.html_tables import ShortResult, html_table
 from calibgym.metrics.binned import DEFAULT_BINS, Binned
 from calibgym.metrics.cutoff import Cutoff
 from calibgym.metrics.smooth import Smooth

@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibgym.metrics.registry import is_built_in, metric_named
+from calibgym.randomness.seeds import derive_seed
 from calibgym.search.moves import Moves
 from calibgym.search.ranking import Pool, best_of, scored
 from calibgym.search.scorer import OUTCOME, SequenceScorer
 from calibgym.search.starts import explore, scripted_starts
-from calibgym.seeds import derive_seed
 
 _EXPLORING_SHARE = 0.3
 _MAX_EXPLORING_GAMES = 20_000
@@ -66,7 +65,7 @@ def search(scorer: SequenceScorer, days: int) -> Pool:
 def _find_starts(scorer: SequenceScorer, days: int) -> list[Pool]:
     games = scorer.games_until(days)
     metric = scorer.game.metric
-    drawn = is_built_in(metric) and not metric_named(metric).pseudo
+    drawn = metric.built_in and not metric.scorer.pseudo
     if drawn and scorer.noisy and not scorer.forecaster.plays_private and games > _MAX_FINALISTS:
         # The draws do not blur the error on the weights, so it is far easier to climb. Every built-in
         # metric is convex in the buckets, so its mean on the draws is at least as high.

@@ -4,18 +4,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from calibgym.display.jupyter import ShortResult
 from calibgym.errors import CalibgymError, brief
 from calibgym.game.batch import BatchForecaster
 from calibgym.game.rules import Game
-from calibgym.html_tables import ShortResult
 from calibgym.limits import whole_number
 from calibgym.metrics.registry import MetricSpec
 from calibgym.players.adversaries.sequence import Sequence
 from calibgym.players.play import play
 from calibgym.players.sizing import choose_game
 from calibgym.players.specs import PlayerSpec, batch_forecaster
+from calibgym.randomness.seeds import check_seed
 from calibgym.search.sequences import Found, check_search, default_budget, search_sequences
-from calibgym.seeds import check_seed
 from calibgym.theory.branch_and_bound import MET, Bracket
 from calibgym.theory.ceiling import bracket_for
 

@@ -3,7 +3,6 @@
 from calibgym.game.batch import BatchForecaster
 from calibgym.game.ledger import is_running
 from calibgym.game.rules import Game
-from calibgym.metrics.registry import metric_named
 from calibgym.players.sizing import chunk_size
 
 _CALL_NANOSECONDS = 8_000  # a day of the loop, however few games it holds
@@ -27,13 +26,13 @@ def day_nanoseconds(forecaster: BatchForecaster, game: Game) -> int:
 
 def total_nanoseconds(forecaster: BatchForecaster, game: Game) -> int:
     """Working out the game's metric once. The ledger keeps `dce` and `ece` as it goes."""
-    metric = metric_named(game.metric)
+    metric = game.metric.scorer
     return 0 if is_running(metric) else metric.effort * game.n_outcomes * forecaster.footprint(game).buckets
 
 
 def gains_nanoseconds(forecaster: BatchForecaster, game: Game) -> int:
     """A day's `gains`: two totals for each forecast that may be drawn, when half the buckets are open."""
-    draws = 1 if metric_named(game.metric).pseudo else forecaster.footprint(game).points
+    draws = 1 if game.metric.scorer.pseudo else forecaster.footprint(game).points
     return (1 + draws) * total_nanoseconds(forecaster, game)
 
 

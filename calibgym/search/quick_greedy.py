@@ -4,7 +4,7 @@ import numpy as np
 
 from calibgym.game.batch import BatchForecaster, BatchView
 from calibgym.game.rules import Game
-from calibgym.metrics.registry import metric_named
+from calibgym.metrics.registry import parse_metric
 from calibgym.players.adversaries.greedy import Greedy
 from calibgym.search.costs import gains_nanoseconds
 
@@ -17,7 +17,9 @@ class QuickGreedy(Greedy):
     def choose_batch(self, view: BatchView) -> np.ndarray:
         ledger = view.ledger
         if not ledger.running:
-            view = BatchView(ledger, ledger.gains(metric_named("dce" if ledger.metric.pseudo else "ece")))
+            view = BatchView(
+                ledger, ledger.gains(parse_metric("dce" if ledger.metric.pseudo else "ece").scorer)
+            )
         return super().choose_batch(view)
 
 

@@ -2,17 +2,16 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 
 import numpy as np
 
 from calibgym.game.batch import BatchForecaster, BatchView
 from calibgym.game.loop import DailyLoop
-from calibgym.game.rules import Game
+from calibgym.game.rules import Game, under
 from calibgym.players.estimates import SAME_SCORE
+from calibgym.randomness.seeds import derive_seed
 from calibgym.search.costs import batch_width, day_nanoseconds  # noqa: F401
 from calibgym.search.quick_greedy import QuickGreedy
-from calibgym.seeds import derive_seed
 
 # A day of a script that greedy fills in as the game is played.
 OPEN = -1
@@ -61,7 +60,7 @@ class SequenceScorer:
     def scoring(self, metric: str) -> Iterator[None]:
         """Score by another metric for a while, on the same count of work."""
         game, noisy = self.game, self.noisy
-        self.game, self.noisy, self._loop = replace(game, metric=metric), False, None
+        self.game, self.noisy, self._loop = under(game, metric), False, None
         yield
         self.game, self.noisy, self._loop = game, noisy, None
 

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from calibgym.display.terminal import progress_bar
 from calibgym.game.batch import BatchForecaster
 from calibgym.game.rules import Game
 from calibgym.limits import check_memory
@@ -13,7 +14,6 @@ from calibgym.search.costs import day_nanoseconds
 from calibgym.search.exhaustive import check_exhaustive, exhaustive_days, try_all
 from calibgym.search.ranking import winner
 from calibgym.search.scorer import SequenceScorer
-from calibgym.terminal import progress_bar
 
 _DEFAULT_NANOSECONDS = 45 * 10**9
 _AMPLE_GAMES_PER_CHOICE = 2_000  # a game offers d·T choices of one day's outcome
@@ -46,8 +46,13 @@ def search_sequences(
     budget: int,
     exact: bool | None = None,
     progress: bool = False,
+    *,
+    classic: bool = False,
 ) -> Found:
-    """The worst sequence that `budget` days find. `exact` is as in `best_response`."""
+    """The worst sequence that `budget` days find. `exact` is as in `best_response`.
+
+    `classic` keeps to the search of attack sets 1 and 2, whose saved jobs have to repeat.
+    """
     check_search(game, exact)
     if (all_days := exhaustive_days(game)) is not None:
         budget = max(budget, all_days) if exact else budget

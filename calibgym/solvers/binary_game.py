@@ -12,8 +12,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from calibgym.display.jupyter import ShortResult
 from calibgym.errors import CalibgymError
-from calibgym.html_tables import ShortResult
 from calibgym.jit import inner_kernel, kernel
 from calibgym.limits import MAX_HORIZON, spell_power, whole_number
 from calibgym.solvers.binary_states import DayStates, count_states, day_states, list_states, locate

@@ -9,14 +9,14 @@ import numpy as np
 
 from calibgym.game.batch import BatchAdversary, BatchForecaster, BatchPlayer
 from calibgym.game.loop import DailyLoop
-from calibgym.game.rules import Game
+from calibgym.game.rules import Game, under
 from calibgym.jobs.saved import Record
 from calibgym.players.estimates import estimate
 from calibgym.players.play import play_games
 from calibgym.players.policies.from_policy import UsersPolicy
 from calibgym.players.rounded import rounded
 from calibgym.players.sizing import chunk_size
-from calibgym.seeds import derive_seed
+from calibgym.randomness.seeds import derive_seed
 
 
 def job_seed(seed: int, *job: object) -> int:
@@ -95,7 +95,7 @@ class Matchup:
         if not any(isinstance(part, UsersPolicy) for player in players for part in player.parts()):
             return range(number, number + 1)
         metrics = (self.game.metric, *self.also)
-        size = min(chunk_size(players, replace(self.game, metric=metric)) for metric in metrics)
+        size = min(chunk_size(players, under(self.game, metric)) for metric in metrics)
         return range(self.games)[number - number % size :][:size]
 
     def _players(self) -> tuple[BatchForecaster, BatchAdversary]:

@@ -8,7 +8,6 @@ from typing import TypeVar
 from calibgym.errors import CalibgymError, brief
 from calibgym.game.batch import BatchPlayer
 from calibgym.game.rules import Game
-from calibgym.metrics.registry import UsersMetricName
 from calibgym.naming.spec_text import parse_spec
 from calibgym.players.policies.from_policy import UsersPolicy
 from calibgym.players.registry import ADVERSARIES, FORECASTERS
@@ -49,7 +48,7 @@ def _is_plain(spec: str) -> bool:
 
 def users_code(game: Game, *players: BatchPlayer) -> list[object]:
     """The metric and those of `build_named`'s players that can change while their names stay the same."""
-    metric = [game.metric.metric] if isinstance(game.metric, UsersMetricName) else []
+    metric = [] if game.metric.built_in else [game.metric.scorer]
     return [*metric, *(player for player in players if not vars(player).get("_given_by_name"))]
 
 

@@ -19,7 +19,7 @@ from calibgym.metrics.registry import MetricSpec
 from calibgym.players.registry import FIRST_FORECASTERS, FORECASTERS, SCRIPTED_ADVERSARIES
 from calibgym.players.sizing import choose_game
 from calibgym.players.specs import batch_adversary, batch_forecaster
-from calibgym.seeds import check_seed
+from calibgym.randomness.seeds import check_seed
 from calibgym.studies.matchup import Matchup
 from calibgym.studies.named_players import Players, build_named, misfit, users_code
 

@@ -8,7 +8,7 @@ import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 
-from calibgym.charts import GREY, label, new_figure, to_png
+from calibgym.display.charts import GREY, label, new_figure, to_png
 from calibgym.studies.exponents import NO_ERROR
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from calibgym.display.jupyter import ShortResult
 from calibgym.errors import CalibgymError, brief
-from calibgym.html_tables import ShortResult
 from calibgym.limits import check_memory, spell_count, whole_number
 from calibgym.players.adversaries.sequence import Sequence
 from calibgym.players.forecasters.tree import Tree, TreeForecaster

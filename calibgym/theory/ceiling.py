@@ -3,10 +3,11 @@
 from dataclasses import dataclass
 from functools import lru_cache
 
+from calibgym.display.jupyter import ShortResult
+from calibgym.display.terminal import progress_bar
 from calibgym.errors import CalibgymError, brief
 from calibgym.game.batch import BatchForecaster
 from calibgym.game.rules import Game
-from calibgym.html_tables import ShortResult
 from calibgym.limits import whole_number
 from calibgym.players.forecasters.harmonic import Harmonic
 from calibgym.players.forecasters.hierarchical import Hierarchical
@@ -14,7 +15,6 @@ from calibgym.players.forecasters.tree import Tree, TreeForecaster
 from calibgym.players.forecasters.treecal import TreeCal
 from calibgym.players.sizing import choose_game
 from calibgym.players.specs import PlayerSpec, batch_forecaster, name_of
-from calibgym.terminal import progress_bar
 from calibgym.theory.bounds import finite_bound, harmonic_bound
 from calibgym.theory.branch_and_bound import Bracket, brackets
 from calibgym.theory.tree_programme import largest_span_sum

@@ -12,10 +12,10 @@ import torch
 
 import calibgym
 from calibgym import CalibgymError
+from calibgym.files import locked
 from calibgym.learn.checkpoints import Checkpoint
 from calibgym.learn.ppo import Trainer
 from calibgym.learn.settings import settle, settle_again
-from calibgym.locks import locked
 
 TINY = {"opponent": "hierarchical(levels=2, branching=3)", "n_outcomes": 3}
 ROLLOUT = 4096

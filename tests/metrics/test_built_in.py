@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import calibgym
 from calibgym import CalibgymError
-from calibgym.metrics.registry import METRICS, NAMES, metric_named
+from calibgym.metrics.registry import METRICS, NAMES, parse_metric
 from calibgym.players.play import play_games
 from calibgym.players.specs import batch_adversary, batch_forecaster
 from tests import literal
@@ -93,7 +93,7 @@ def test_a_game_is_the_same_alone_in_a_batch_and_under_another_metric(metric):
 
 def test_one_games_buckets_have_a_total():
     points, masses, biases = [[0.2, 0.8], [0.6, 0.4]], [1, 1], [[-0.8, 0.8], [0.6, -0.6]]
-    totals = {name: metric_named(name).total(points, masses, biases) for name in METRICS}
+    totals = {name: parse_metric(name).scorer.total(points, masses, biases) for name in METRICS}
     expected = {"ece": 2.8, "squared": 2, "binned": 2.8, "cutoff": 1.6, "smooth": 2 * (0.2 + 0.4 * 0.6)}
     assert totals == pytest.approx(expected)
 

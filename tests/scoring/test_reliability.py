@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from calibgym.charts import new_figure, to_png
+from calibgym.display.charts import new_figure, to_png
 from calibgym.scoring.reliability import draw_reliability
 
 

@@ -14,7 +14,6 @@ from calibgym.game.grid import check_grid, grid_size, simplex_grid
 from calibgym.game.mixture import Mixtures
 from calibgym.game.rules import Game
 from calibgym.jit import inner_kernel, kernel
-from calibgym.metrics.registry import metric_named
 from calibgym.solvers.matrix_game import new_tableau, read_mixture, solve_tableau
 
 MAX_POINTS = 5000
@@ -53,7 +52,7 @@ class GridBiases:
         self._points = simplex_grid(game.n_outcomes, resolution)
         self._grid = np.ascontiguousarray(self._points.T)
         self._biases = np.zeros((n_games, *self._grid.shape))
-        self._left, self._on_weights = game.horizon, metric_named(game.metric).pseudo
+        self._left, self._on_weights = game.horizon, game.metric.scorer.pseudo
         self._today: tuple[np.ndarray, np.ndarray] | None = None
 
     @staticmethod

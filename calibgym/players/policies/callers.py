@@ -10,9 +10,9 @@ from calibgym.game.mixture import as_numbers
 from calibgym.game.protocol import Player
 from calibgym.game.rules import Game
 from calibgym.game.streams import Streams
-from calibgym.global_generators import seeded_globals
 from calibgym.players.users.copies import Copies, GameCopy
 from calibgym.players.users.original import Original
+from calibgym.randomness.global_generators import seeded_globals
 
 # Parts of a Stable-Baselines3 algorithm that hold open files or large arrays, and that `predict` never uses.
 _TRAINING_PARTS = ("env", "_vec_normalize_env", "_logger", "replay_buffer", "rollout_buffer")

@@ -12,7 +12,6 @@ from calibgym.game.ledger import BUCKET, LASTED, SINCE, Ledger, account_of, is_r
 from calibgym.game.rules import Game
 from calibgym.jit import inner_kernel, lean_kernel
 from calibgym.metrics.ece import write_gains
-from calibgym.metrics.registry import metric_named
 
 SHOWN_POINTS = 8
 DAY_DIGITS = 12
@@ -35,7 +34,7 @@ class Observer:
     """Turns a ledger into observations. It has to look on every day, and may look twice."""
 
     def __init__(self, game: Game, n_games: int, n_grid_points: int = 0) -> None:
-        self._horizon, self._metric = game.horizon, metric_named(game.metric)
+        self._horizon, self._metric = game.horizon, game.metric.scorer
         self._account, self._running = account_of(self._metric), is_running(self._metric)
         self._shape = n_games, observation_size(game.n_outcomes, n_grid_points)
         self._memory = np.zeros((n_games, _MARKS, game.n_outcomes))

@@ -1,12 +1,12 @@
 """A trained policy as a player on either side."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from calibgym.errors import CalibgymError
 from calibgym.game.batch import Size
-from calibgym.game.rules import Game
+from calibgym.game.rules import Game, under
 from calibgym.game.streams import sample
 from calibgym.metrics.registry import is_built_in
 from calibgym.players.policies.action_rule import ActionRule, from_centred
@@ -55,7 +55,7 @@ class TrainedPlayer(PolicyPlayer):
 
     def observed_game(self, game: Game) -> Game:
         # A card cannot bring a user's metric with it, so such an agent sees the game's own.
-        return replace(game, metric=self.design.metric) if is_built_in(self.design.metric) else game
+        return under(game, self.design.metric) if is_built_in(self.design.metric) else game
 
     def scores(self, observations: np.ndarray) -> np.ndarray:
         return NETWORKS[self.design.policy](self.weights, observations)

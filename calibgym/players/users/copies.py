@@ -12,10 +12,10 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from calibgym.game.rules import Game
-from calibgym.global_generators import GLOBALS, seed_globals, seeded_globals, snapshot_of
 from calibgym.players.users.original import Original
 from calibgym.players.users.own_generators import DrawDetector, reseed, state_of
-from calibgym.seeds import derive_seed
+from calibgym.randomness.global_generators import GLOBALS, seed_globals, seeded_globals, snapshot_of
+from calibgym.randomness.seeds import derive_seed
 
 MAX_RECORD_BYTES = 64 * 2**20
 _BYTES_PER_CALL = 400  # the record's own tuples and array headers

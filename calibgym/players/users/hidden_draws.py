@@ -14,7 +14,7 @@ from calibgym.game.rules import Game
 from calibgym.players.users.copies import Ask, Copies
 from calibgym.players.users.moves import Move, MoveStack, ask_forecast, tell_outcome
 from calibgym.players.users.original import Original
-from calibgym.seeds import derive_seed
+from calibgym.randomness.seeds import derive_seed
 
 HIDDEN_DRAWS = (
     "The forecaster draws at random but does not say private = True. It was treated as private, "

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any, Self
 
-from calibgym.global_generators import made_under
 from calibgym.players.users.own_generators import generators_among, parts_of
 from calibgym.players.users.self_contained import is_self_contained
+from calibgym.randomness.global_generators import made_under
 
 UNREPEATABLE = (
     "The same seed gave two different games, so these figures will not repeat exactly. Draw only "

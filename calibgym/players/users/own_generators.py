@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from calibgym.generator_memory import Snapshot
-from calibgym.global_generators import GENERATORS, is_global
+from calibgym.randomness.generator_memory import Snapshot
+from calibgym.randomness.global_generators import GENERATORS, is_global
 
 _LEAVES = (type, ModuleType, FunctionType, random.SystemRandom)
 _PLAIN = frozenset((int, float, str, bool, type(None), np.ndarray))

@@ -18,8 +18,8 @@ from calibgym.limits import check_memory, whole_number
 from calibgym.metrics.registry import MetricSpec
 from calibgym.players.sizing import choose_game
 from calibgym.players.specs import PlayerSpec, batch_adversary, batch_forecaster, name_of
+from calibgym.randomness.seeds import check_seed
 from calibgym.search.best_response import MAX_BUDGET
-from calibgym.seeds import check_seed
 from calibgym.studies.named_players import Players, build_named, users_code
 from calibgym.studies.stress.adversaries import SCRIPTED, WHAT_IT_DOES
 from calibgym.studies.stress.attacks import Attacks, Setting

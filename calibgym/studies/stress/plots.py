@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 
-from calibgym.charts import BLUE, GREY, ORANGE, draw_outcomes, label, new_figure, to_png
+from calibgym.display.charts import BLUE, GREY, ORANGE, draw_outcomes, label, new_figure, to_png
 from calibgym.scoring.reliability import draw_reliability
 from calibgym.studies.stress.results import Attack, StressResult
 from calibgym.studies.stress.tables import lead_of

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import jinja2
 
+from calibgym.display.terminal import format_cell, printable
 from calibgym.files import to_csv, to_json, write_atomically
 from calibgym.studies.stress import plots, tables
 from calibgym.studies.stress.attacks import Attacks, PlayedGame
 from calibgym.studies.stress.results import StressResult, stress_document
 from calibgym.studies.stress.trace import curve_days
-from calibgym.terminal import format_cell, printable
 from calibgym.version import __version__
 
 COLUMNS = (

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from calibgym.display.jupyter import ShortResult, html_table, html_text
 from calibgym.files import stamp
-from calibgym.html_tables import ShortResult, html_table, html_text
 from calibgym.theory.ceiling import Ceiling
 
 FORMAT_VERSION = 2  # it only adds keys to version 1

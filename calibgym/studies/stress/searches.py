@@ -64,7 +64,7 @@ class Search:
             forecaster = _GivenHints(forecaster, self.hints)
         if self.setting.attack_set > 1 and self.days < _FEWEST_GAMES * game.horizon:
             return {"outcomes": sequence_of(LeastLikely(), forecaster, game, seed, False), "exact": False}
-        found = search_sequences(forecaster, game, seed, self.days, progress=progress)
+        found = search_sequences(forecaster, game, seed, self.days, progress=progress, classic=True)
         return {"outcomes": found.outcomes, "exact": found.exact}
 
 

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+from calibgym.display.terminal import format_cell
 from calibgym.studies.stress.results import Attack, Comparison, StressResult, floor, lead_metric
-from calibgym.terminal import format_cell
 
 _REGRET = "brier regret"
 

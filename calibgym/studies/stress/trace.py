@@ -6,7 +6,6 @@ from calibgym.game.ledger import ECE, is_running
 from calibgym.game.loop import DailyLoop
 from calibgym.game.rules import Game
 from calibgym.jobs.saved import Record
-from calibgym.metrics.registry import metric_named
 from calibgym.players.adversaries.sampled_copies import SampledCopies
 from calibgym.players.estimates import estimate
 
@@ -15,7 +14,7 @@ _CURVE_POINTS, COSTLY_CURVE_POINTS = 256, 16
 
 def curve_days(game: Game) -> np.ndarray:
     """The days played at each point of a curve."""
-    points = _CURVE_POINTS if is_running(metric_named(game.metric)) else COSTLY_CURVE_POINTS
+    points = _CURVE_POINTS if is_running(game.metric.scorer) else COSTLY_CURVE_POINTS
     return np.linspace(1, game.horizon, min(game.horizon, points)).round().astype(int)
 
 

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from calibgym.terminal import printable
+from calibgym.display.terminal import printable
 
 BLUE, ORANGE, GREY = "#1f6fb2", "#d95f02", "#707070"
 

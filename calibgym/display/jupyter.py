@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from html import escape
 
-from calibgym.terminal import format_cell, printable
+from calibgym.display.terminal import format_cell, printable
 
 
 def html_text(value: object) -> str:

@@ -13,8 +13,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.random import bit_generator
 
-from calibgym.generator_memory import Snapshot
-from calibgym.seeds import derive_seed
+from calibgym.randomness.generator_memory import Snapshot
+from calibgym.randomness.seeds import derive_seed
 
 GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 LIBRARIES = ("random", "np.random", "torch")

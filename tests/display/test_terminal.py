@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from calibgym import terminal
+from calibgym.display import terminal
 
 AWKWARD = "[red]x[/oops] :smile: \x1b[2J\n"
 SHOWN = r"[red]x[/oops] :smile: \x1b[2J\n"

@@ -1,0 +1,1 @@
+"""Seeds, and the global generators that users' code may draw from."""
