@@ -12,6 +12,7 @@ import gymnasium
 from calibgym.version import __version__ as __version__
 
 if TYPE_CHECKING:
+    from calibgym.calibrator.calibrator import Calibrator as Calibrator
     from calibgym.envs import parallel_env as parallel_env
     from calibgym.errors import CalibgymError as CalibgymError
     from calibgym.errors import PlayerError as PlayerError
@@ -51,6 +52,7 @@ _HOMES = {
     "from_policy": "players.policies.from_policy",
     "solve": "solvers.binary_game",
     "score": "scoring.score",
+    "Calibrator": "calibrator.calibrator",
     "make_adversary": "players.specs",
     "make_forecaster": "players.specs",
     "play": "players.play",

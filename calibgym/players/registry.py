@@ -21,6 +21,8 @@ FORECASTERS = {
     "minimax": "MinimaxForecaster",
     "defensive": "Defensive",
     "platt": "Platt",
+    "linear": "Linear",
+    "calibrated": "Calibrated",
 }
 ADVERSARIES = {
     "hard_sequence": "HardSequence",
@@ -36,6 +38,7 @@ ADVERSARIES = {
     "replay": "Replay",
     "minimax": "MinimaxAdversary",
     "generalist": "Generalist",
+    "label_shift": "LabelShift",
 }
 # Those of 0.1.0. Stored studies and attack set 1 rest on these lists, so they never grow.
 FIRST_FORECASTERS = list(FORECASTERS)[:10]
