@@ -6,7 +6,7 @@ from calibgym.errors import CalibgymError
 from calibgym.game.buckets import (
     FULL,
     find_bucket,
-    fingerprint,
+    key_of,
     look_up,
     new_table,
     number_rows,
@@ -245,7 +245,7 @@ def _post(
             if weight > 0:
                 for i in range(d):
                     if points[game, k, i] != new_points[game, k, i]:
-                        pending[count, 0], pending[count, 1] = fingerprint(new_points, game, k)
+                        pending[count, 0], pending[count, 1] = key_of(new_points, game, k)
                         pending[count, 2], pending[count, 3] = game, k
                         count += np.uint64(1)
                         break
