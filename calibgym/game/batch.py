@@ -99,8 +99,13 @@ class BatchPlayer(Player):
         self.update_batch(forecasts, outcomes)
 
     def _running_game(self) -> Game:
-        if not getattr(self, "_days_left", 0):
+        if not hasattr(self, "_days_left"):
             raise CalibgymError("no game is under way: call reset(game, rng) first")
+        if not self._days_left:
+            raise CalibgymError(
+                f"the game has reached its horizon of {self.game.horizon:,} days: call reset(game, rng) to "
+                "start another, with a longer horizon if you need more days"
+            )
         return self.game
 
 

@@ -115,10 +115,10 @@ class Suite:
     def test_by_hand_it_refuses_to_move_outside_a_game(self):
         finished = self.started()
         self.by_hand(finished, range(HORIZON))
-        for player in (self.make(self.spec), finished):
-            with pytest.raises(CalibgymError, match="call reset"):
+        for player, cause in [(self.make(self.spec), "no game"), (finished, f"horizon of {HORIZON} days")]:
+            with pytest.raises(CalibgymError, match=f"{cause}.*call reset"):
                 self.move(player, 0)
-            with pytest.raises(CalibgymError, match="call reset"):
+            with pytest.raises(CalibgymError, match=f"{cause}.*call reset"):
                 player.update(self.forecast_on(0), 0)
 
     def test_by_hand_a_bad_update_changes_nothing(self):
