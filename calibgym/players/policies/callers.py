@@ -1,10 +1,12 @@
 """Asking a user's policy for the actions of a batch of games."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, Protocol, Self
 
 import numpy as np
+from gymnasium import spaces
 
 from calibgym.game.mixture import as_numbers
 from calibgym.game.protocol import Player
@@ -53,22 +55,50 @@ class ModelCaller:
     def __init__(self, model: Any, deterministic: bool) -> None:
         self._model, self._deterministic = model, deterministic
         self._normaliser = getattr(model, "get_vec_normalize_env", lambda: None)()
+        explores = hasattr(model, "exploration_rate") and not deterministic
+        self._explores = explores and isinstance(getattr(model, "action_space", None), spaces.Discrete)
 
     def start(self, game: Game, streams: Streams) -> None:
-        self._streams, self._state, self._first_day = streams, None, True
+        self._streams, self._state, self._day = streams, None, 0
 
     def actions(self, observations: np.ndarray) -> Any:
         if self._normaliser is not None:
             observations = self._normaliser.normalize_obs(observations)
-        starts, self._first_day = np.full(len(observations), self._first_day), False
+        starts = np.full(len(observations), self._day == 0)
         seed = int(self._streams.uniform()[0] * 2**53)
-        if hasattr(self._model, "exploration_rate"):  # DQN explores with its action space's generator
-            self._model.action_space.seed(seed)
-        with seeded_globals(seed):
+        with seeded_globals(seed), self._own_noise(seed):
             actions, self._state = self._model.predict(
-                observations, state=self._state, episode_start=starts, deterministic=self._deterministic
+                observations,
+                state=self._state,
+                episode_start=starts,
+                deterministic=self._deterministic or self._explores,
             )
-        return actions
+        self._day += 1
+        return self._explored(actions) if self._explores else actions
+
+    def _explored(self, actions: np.ndarray) -> np.ndarray:
+        """DQN's own `predict` tosses one coin for all games, and this tosses one for each."""
+        coins, dice = self._streams.uniforms(2).T
+        return np.where(coins < self._model.exploration_rate, dice * self._model.action_space.n // 1, actions)
+
+    @contextmanager
+    def _own_noise(self, seed: int) -> Iterator[None]:
+        """Under gSDE a model holds its noise. This lends it one for each game, renewed as in training."""
+        policy = getattr(self._model, "policy", self._model)
+        actor = getattr(policy, "actor", policy)
+        if self._deterministic or not getattr(actor, "use_sde", False):
+            yield
+            return
+        lasts = getattr(self._model, "sde_sample_freq", -1)
+        if self._day == 0 or (lasts > 0 and self._day % lasts == 0):
+            self._noise_seed = seed
+        held = dict(vars(actor.action_dist))
+        try:
+            with seeded_globals(self._noise_seed):
+                actor.reset_noise(self._streams.n_games)
+            yield
+        finally:
+            vars(actor.action_dist).update(held)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Self:
         twin = object.__new__(type(self))

@@ -20,11 +20,13 @@ from calibgym.players.policies.spaces import (
     Keywords,
     action_space,
     as_actions,
+    bounds,
     describe,
     keywords_for,
     observation_space,
 )
 from calibgym.players.policies.trained import MODES
+from calibgym.players.policies.training_traces import WRAP_IT, check_training
 
 
 def from_policy(
@@ -50,6 +52,8 @@ def from_policy(
     found = keywords_for(*own_spaces) if own_spaces else Keywords()
     role = one_of("role", found.role if role is None else role, ROLES)
     name = getattr(policy, "__name__", type(policy).__name__).strip("<>")
+    if isinstance(caller, ModelCaller):
+        check_training(policy, name, found, resolution)
     if role == "nature":
         if action not in (None, "vector") or resolution is not None:
             raise CalibgymError(NOT_FOR_NATURE)
@@ -105,11 +109,17 @@ class UsersPolicy(PolicyPlayer):
         rule = self.rule_for(game)
         if self._spaces is None:
             return
-        own = describe(*self._spaces)
-        wanted = describe(observation_space(game.n_outcomes, rule), action_space(game.n_outcomes, rule))
+        ours = observation_space(game.n_outcomes, rule), action_space(game.n_outcomes, rule)
+        own, wanted = describe(*self._spaces), describe(*ours)
         if own != wanted:
             role = "Nature" if rule is None else f"a forecaster with action={rule.kind!r}"
             raise CalibgymError(f"{self.name} has {own}, but at d = {game.n_outcomes:,} {role} has {wanted}")
+        for what, its, our in zip(("observations", "actions"), self._spaces, ours, strict=True):
+            if bounds(its) != bounds(our):
+                raise CalibgymError(
+                    f"{self.name} has {what} {bounds(its)}, and ours are {bounds(our)}: it was trained under "
+                    f"a wrapper. Do what the wrapper did in a function: {WRAP_IT}"
+                )
 
     def rule_for(self, game: Game) -> Any:
         """A forecaster's `ActionRule`. Nature has none."""

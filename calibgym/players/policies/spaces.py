@@ -26,9 +26,19 @@ def action_space(n_outcomes: int, rule: ActionRule | None) -> spaces.Space:
 
 
 def describe(observations: spaces.Space, actions: spaces.Space) -> str:
-    """The shapes, which are all that a policy has to fit."""
+    """Their shapes, in words."""
     kind = str(actions) if isinstance(actions, spaces.Discrete) else f"of shape {actions.shape}"
     return f"observations of shape {observations.shape} and actions {kind}"
+
+
+def bounds(space: spaces.Space) -> str:
+    """Its limits, in words. Where they differ from entry to entry, each is listed."""
+    if not isinstance(space, spaces.Box):
+        return f"in {type(space).__name__}"
+    low, high = (
+        " or ".join(f"{end + 0:g}" for end in np.unique(ends)[:3]) for ends in (space.low, space.high)
+    )
+    return f"from {low} to {high}"
 
 
 class Keywords(NamedTuple):
