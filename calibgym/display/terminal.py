@@ -5,6 +5,7 @@ import io
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from decimal import ROUND_CEILING, Decimal
 
 from rich import box
 from rich.console import Console
@@ -66,6 +67,11 @@ def format_cell(cell: object) -> str:
     if isinstance(cell, tuple):
         return " to ".join(filter(None, map(format_cell, cell)))
     return f"{cell:.4f}" if isinstance(cell, float) else str(cell)
+
+
+def rounded_up(bound: float, places: int = 4) -> str:
+    """An upper bound as text, which is still one."""
+    return str(Decimal(repr(float(bound))).quantize(Decimal(10) ** -places, ROUND_CEILING))
 
 
 @contextmanager

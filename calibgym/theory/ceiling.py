@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 from calibgym.display.jupyter import ShortResult
-from calibgym.display.terminal import progress_bar
+from calibgym.display.terminal import progress_bar, rounded_up
 from calibgym.errors import CalibgymError, brief
 from calibgym.game.batch import BatchForecaster
 from calibgym.game.rules import Game
@@ -21,7 +21,8 @@ from calibgym.theory.tree_programme import largest_span_sum
 
 DEFAULT_BUDGET = 500_000_000
 MAX_BUDGET = 10**15
-_ROUNDING = 1e-12  # some ceilings are reached, and the ledger adds in another order
+# Some ceilings are reached, and the ledger's running sums can round the same way on every day.
+_LEAST_ROUNDING, _ROUNDING_A_DAY = 1e-12, 2.0**-50
 
 
 @dataclass(frozen=True, repr=False)
@@ -37,7 +38,7 @@ class Ceiling(ShortResult):
     exact: bool = False
 
     def _facts(self) -> dict[str, object]:
-        return {"error": self.error, "method": self.method, "exact": self.exact}
+        return {"error": rounded_up(self.error), "method": self.method, "exact": self.exact}
 
 
 def ceiling(
@@ -74,12 +75,13 @@ def ceiling_for(
     """The bound on `dce`, whatever the game's metric, or None if the forecaster has none."""
     if type(forecaster) is Harmonic:
         forecaster.check(game)
-        return _rounded_up(harmonic_bound(game.n_outcomes, game.horizon, forecaster.hold), "finite bound")
+        bound = harmonic_bound(game.n_outcomes, game.horizon, forecaster.hold)
+        return _with_rounding(bound, game.horizon, "finite bound")
     if (tree := _tree_of(forecaster, game)) is None:
         return None
     bracket = bracket_for(forecaster, game, budget, progress)
     if bracket and bracket.upper <= 2:
-        return _rounded_up(bracket.upper, "branch and bound", bracket.exact)
+        return _with_rounding(bracket.upper, game.horizon, "branch and bound", bracket.exact)
     return _unsigned_ceiling(tree, game.n_outcomes, game.horizon)
 
 
@@ -105,7 +107,7 @@ def _last_bracket(tree: Tree, d: int, horizon: int, budget: int, progress: bool)
     bracket = None
     with progress_bar("bounding", budget, progress) as report:
         for bracket in brackets(tree, d, horizon, budget):
-            status = f"dce {bracket.lower:.4f} to {min(bracket.upper, 2):.4f}"
+            status = f"dce {bracket.lower:.4f} to {rounded_up(min(bracket.upper, 2))}"
             report(budget if bracket.exact else bracket.work, status)
     return bracket
 
@@ -113,12 +115,13 @@ def _last_bracket(tree: Tree, d: int, horizon: int, budget: int, progress: bool)
 @lru_cache(maxsize=256)
 def _unsigned_ceiling(tree: Tree, d: int, horizon: int) -> Ceiling:
     if (error := largest_span_sum(tree, d, horizon)) is not None:
-        return _rounded_up(error, "dynamic programme")
-    return _rounded_up(finite_bound_on_day(tree, d, horizon), "finite bound")
+        return _with_rounding(error, horizon, "dynamic programme")
+    return _with_rounding(finite_bound_on_day(tree, d, horizon), horizon, "finite bound")
 
 
-def _rounded_up(error: float, method: str, exact: bool = False) -> Ceiling:
-    return Ceiling(error + _ROUNDING, method, exact) if error + _ROUNDING < 2 else Ceiling(2.0, "trivial")
+def _with_rounding(error: float, horizon: int, method: str, exact: bool = False) -> Ceiling:
+    error += max(_LEAST_ROUNDING, _ROUNDING_A_DAY * horizon)
+    return Ceiling(error, method, exact) if error < 2 else Ceiling(2.0, "trivial")
 
 
 def finite_bound_on_day(tree: Tree, d: int, horizon: int) -> float:

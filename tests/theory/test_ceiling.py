@@ -12,7 +12,7 @@ from calibgym.players.forecasters.hierarchical import Hierarchical
 from calibgym.players.forecasters.tree import Tree
 from calibgym.players.specs import batch_forecaster
 from calibgym.theory import tree_programme
-from calibgym.theory.ceiling import ceiling_for, finite_bound_on_day
+from calibgym.theory.ceiling import Ceiling, ceiling_for, finite_bound_on_day
 from calibgym.theory.tree_programme import largest_span_sum
 from tests import literal
 from tests.theory.trees import games, plain_programme
@@ -159,3 +159,14 @@ def test_harmonic_stays_under_its_ceiling(spec, d, horizon):
     for attack in ("greedy", "least_likely", "cycle(16)"):
         assert calibgym.play(spec, attack, d, horizon).dce[0] < bound.error < 1.5
     assert ceiling("harmonic(hold=9)", 2, 8).method == "trivial"
+
+
+def test_a_ceiling_is_shown_rounded_up():
+    bound = Ceiling(0.92904, "branch and bound")
+    assert "0.9291" in repr(bound) and "0.9291" in bound._repr_html_()
+    assert "2.0000" in repr(Ceiling(2.0, "trivial"))
+
+
+def test_a_long_game_does_not_pass_a_reached_ceiling_by_rounding():
+    tree = "hierarchical(levels=1, branching=2, block=100000)"
+    assert 0 <= ceiling(tree, 11).error - calibgym.play(tree, "cycle(100000)", 11).dce[0] < 1e-9
