@@ -1,11 +1,14 @@
 """Writing results whole, one run at a time, and reading stored formats with their versions."""
 
 import csv
+import errno
 import io
 import json
 import os
+import re
 import sys
 import uuid
+import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -21,7 +24,9 @@ MAX_JSON_BYTES = 64 * 2**20
 _DRAFT = ".draft-"
 # Named as a draft is, so that a folder in which a killed run left it still counts as new.
 _LOCK_FILE = f"{_DRAFT}lock"
+_NO_LOCKS = {errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOTSUP, errno.ENOSYS, errno.EINVAL}
 _NUMBERS_A_PIECE = 2**14
+_NOT_TEXT = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\ud800-\udfff]")  # controls, and lone surrogates
 
 
 def write_atomically(path: Path, content: str | bytes | Iterable[str]) -> None:
@@ -31,7 +36,7 @@ def write_atomically(path: Path, content: str | bytes | Iterable[str]) -> None:
     try:
         with draft.open("wb") as file:
             for piece in [content] if isinstance(content, str | bytes) else content:
-                file.write(piece.encode() if isinstance(piece, str) else piece)
+                file.write(piece.encode(errors="backslashreplace") if isinstance(piece, str) else piece)
             file.flush()
             os.fsync(file.fileno())
         draft.replace(path)
@@ -68,13 +73,16 @@ def locked(folder: Path) -> Iterator[None]:
     missing, path = [place for place in places if not place.exists()], folder.absolute() / _LOCK_FILE
     with ExitStack() as held:
         try:
-            held.enter_context(FileLock(path, timeout=0))
+            held.enter_context(FileLock(path, timeout=0, fallback_to_soft=False))
         except Timeout:
             raise FolderInUseError(
                 f"{folder} is in use by another run: wait for it, or choose another folder"
             ) from None
         except OSError as error:
-            raise CalibgymError(f"{folder} cannot be written to: {error.strerror}") from error
+            if error.errno not in _NO_LOCKS:
+                raise CalibgymError(f"{folder} cannot be written to: {error.strerror}") from error
+            # A soft lock would outlive a killed run, and keep it from resuming.
+            warnings.warn(f"{folder} cannot be locked: start no other run in it meanwhile", stacklevel=2)
         try:
             yield
         finally:
@@ -124,7 +132,7 @@ def _plain(value: object) -> object:
 
 
 def to_csv(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """CSV in which text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """CSV in which control codes are spelled out, and what a spreadsheet would run gets an apostrophe."""
     text = io.StringIO()
     writer = csv.writer(text)
     for row in (columns, *rows):
@@ -133,9 +141,10 @@ def to_csv(columns: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 
 def _inert(cell: object) -> object:
-    if isinstance(cell, str) and (cell.lstrip().startswith(tuple("=+-@")) or cell.startswith(("\t", "\r"))):
-        return "'" + cell
-    return cell
+    if not isinstance(cell, str):
+        return cell
+    is_formula = cell.lstrip().startswith(tuple("=+-@")) or cell.startswith(("\t", "\r"))
+    return "'" * is_formula + _NOT_TEXT.sub(lambda found: repr(found[0])[1:-1], cell)
 
 
 def stamp(kind: str, version: int) -> dict[str, Any]:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., object])
@@ -34,6 +35,8 @@ class _ForgivingCache(FunctionCache):
 
 def kernel(function: Function, **options: bool) -> Function:
     """Compile on first use, and keep the result on disk."""
+    if numba.config.DISABLE_JIT:
+        return _interpreted(function)
     function.__qualname__ += f"_{_edition(function):x}"
     compiled = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     compiled.compile = _collector_paused()(compiled.compile)
@@ -49,9 +52,16 @@ def lean_kernel(function: Function) -> Function:
 
 def inner_kernel(function: Function) -> Function:
     """A lean kernel that only other kernels call. It compiles in half the time without Python's way in."""
+    if numba.config.DISABLE_JIT:
+        return _interpreted(function)
     options = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     function.__qualname__ += f"_{_edition(function):x}"
     return cast(Function, numba.njit(error_model="numpy", **options)(function))
+
+
+def _interpreted(function: Function) -> Function:
+    """For debuggers and coverage. Compiled code wraps round and divides by zero in silence, so this does."""
+    return np.errstate(all="ignore")(function)
 
 
 @contextmanager

@@ -1,3 +1,4 @@
+import errno
 import subprocess
 import sys
 
@@ -47,3 +48,14 @@ def test_a_file_is_no_folder(tmp_path, out):
     (tmp_path / "file").touch()
     with pytest.raises(CalibgymError, match="file is a file, not a folder"), locked(tmp_path / out):
         pass
+
+
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.EOPNOTSUPP, errno.ENOSYS])
+def test_a_file_system_without_locks_is_used_with_a_warning(tmp_path, monkeypatch, code):
+    def refuse(*_):
+        raise OSError(code, "no locks here")
+
+    monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", refuse)
+    with pytest.warns(UserWarning, match="cannot be locked"), locked(tmp_path / "a"):
+        (tmp_path / "a" / "result").touch()
+    assert [path.name for path in (tmp_path / "a").iterdir()] == ["result"]
