@@ -76,18 +76,18 @@ def outcomes_for(name):
 
 
 def built_in_spec(name, folder, d, horizon):
-    """A spec for any built-in. The two that need arguments get a made-up sequence."""
+    """A spec for any built-in. Those that need arguments get a made-up sequence."""
     rng = np.random.default_rng(0)
     outcomes = rng.integers(d, size=horizon).tolist()
     if name == "trained":
         return str(Path(__file__).parent / "formats/agent-v1/adversary")
     if name == "sequence":
         return f"sequence({outcomes})"
-    if name == "replay":
+    if name in ("replay", "label_shift"):
         files = str(folder / "forecasts.npy"), str(folder / "outcomes.npy")
         np.save(files[0], rng.dirichlet(np.ones(d), horizon))
         np.save(files[1], outcomes)
-        return f"replay{files}"
+        return f"{name}{files}"
     return name
 
 

@@ -1,22 +1,23 @@
 import numpy as np
 
 from calibgym.errors import CalibgymError, brief
-from calibgym.game.batch import BatchForecaster, Footprint, Size
+from calibgym.game.batch import Footprint
 from calibgym.game.grid import check_resolution, grid_size
 from calibgym.game.mixture import Mixtures
 from calibgym.game.rules import Game
-from calibgym.game.streams import Streams, sample
+from calibgym.game.streams import Streams
 from calibgym.jit import kernel
 from calibgym.limits import real_number
+from calibgym.players.forecasters.follower import Follower
 from calibgym.players.forecasters.grid_biases import MAX_POINTS, GridBiases, check_fit, default_resolution
-from calibgym.players.specs import PlayerSpec, batch_forecaster
+from calibgym.players.specs import PlayerSpec
 
 MAX_FOLLOW = 1000
 GRID_BASE = 1.5
 _FADE = 0.01  # the pull fades over a lead of about sqrt(_FADE·T)
 
 
-class Guarded(BatchForecaster):
+class Guarded(Follower):
     """Stays close to another forecaster's Brier loss, and stays calibrated under attack.
 
     It is `potential`, with a pull toward the mean of what `forecaster` says. `forecaster` is named in
@@ -25,7 +26,7 @@ class Guarded(BatchForecaster):
     `resolution`, (1.5 + d/4)·T^(1/(d+1)), is finer than `potential`'s, since rounding costs Brier loss.
 
     `forecaster` gets the hints and is told a draw from its own mixture, so it plays as it would alone.
-    If it is private so is this, since our mixture would give its draw away.
+    If it is private so is this. A draw can give an outcome the probability 0, so log loss can be infinite.
 
     With `likeliest_only` it fits any d, but guards only the probability of the outcome that `forecaster`
     finds likeliest, as a binary game. The other outcomes share the rest in their own proportions.
@@ -49,14 +50,10 @@ class Guarded(BatchForecaster):
         if not isinstance(likeliest_only, bool | np.bool_):
             raise CalibgymError(f"likeliest_only must be True or False, not {brief(likeliest_only)}")
         self.likeliest_only = bool(likeliest_only)
-        self.forecaster = batch_forecaster(forecaster)
-        self.private = self.forecaster.private
-
-    def own_size(self, n_outcomes: int) -> Size:
-        return self.forecaster.own_size(n_outcomes)
+        super().__init__(forecaster)
 
     def check(self, game: Game) -> None:
-        self.forecaster.check(game)
+        super().check(game)
         check_fit("guarded", *self._grid_in(game), "set likeliest_only=True to guard one probability")
 
     def footprint(self, game: Game) -> Footprint:
@@ -65,25 +62,19 @@ class Guarded(BatchForecaster):
         return Footprint(game.n_outcomes, grid_size(*self._grid_in(game)))
 
     def effort_in(self, game: Game) -> int:
-        following = 300 + 2 * game.n_outcomes * (self.forecaster.footprint(game).points + 10)
-        return GridBiases.effort(*self._grid_in(game)) + following + self.forecaster.effort_in(game)
+        return GridBiases.effort(*self._grid_in(game)) + super().effort_in(game)
 
     def state_bytes(self, game: Game) -> int:
-        following = 8 * game.n_outcomes * (2 * self.forecaster.footprint(game).points + 12)
-        return GridBiases.state_bytes(*self._grid_in(game)) + following + self.forecaster.state_bytes(game)
+        return GridBiases.state_bytes(*self._grid_in(game)) + super().state_bytes(game)
 
     def start(self, game: Game, streams: Streams) -> None:
-        self.forecaster.start(game, streams)
-        self.private = self.forecaster.private
+        super().start(game, streams)
         d, resolution = self._grid_in(game)
         self._biases = GridBiases(Game(d, game.horizon, game.metric), resolution, streams.n_games)
-        self._dice = streams.branch("guarded", 1)
         self._regrets, self._fade = np.zeros(streams.n_games), _FADE * game.horizon
 
     def forecast_batch(self, hints: np.ndarray | None) -> Mixtures:
-        points, weights = self.forecaster.forecast_batch(hints)
-        self._means = _means(points, weights)
-        self._own_draws = points[np.arange(len(points)), sample(weights, self._dice.uniform())]
+        self._follow(hints)
         pulls = _pulls(self._regrets, self.follow, self._fade)
         points, weights = self._biases.mix(self._as_guarded(self._means), pulls)
         if self.likeliest_only:
@@ -91,19 +82,15 @@ class Guarded(BatchForecaster):
         return points, weights
 
     def update_batch(self, forecasts: np.ndarray, outcomes: np.ndarray) -> None:
-        self.forecaster.update_batch(self._own_draws, outcomes)
+        super().update_batch(forecasts, outcomes)
         if self.likeliest_only:
             outcomes = (outcomes == self._means.argmax(axis=1)).astype(np.int64)
         losses = self._biases.book(self._as_guarded(forecasts), outcomes)
         _add_regrets(self._regrets, losses, self._as_guarded(self._means), outcomes)
 
-    def clone_game(self, source: int, target: int, seed: int) -> None:
-        """As a user's forecaster does, between a forecast and its update."""
-        if clone_game := getattr(self.forecaster, "clone_game", None):
-            clone_game(source, target, seed)
-            self._biases.clone_game(source, target)
-            for array in (self._regrets, self._means, self._own_draws):
-                array[target] = array[source]
+    def _clone_own(self, source: int, target: int) -> None:
+        self._biases.clone_game(source, target)
+        self._regrets[target] = self._regrets[source]
 
     def _update_one(self, forecasts: np.ndarray, outcomes: np.ndarray) -> None:
         self._biases.check_asked()
@@ -136,18 +123,6 @@ def _add_regrets(regrets: np.ndarray, losses: np.ndarray, targets: np.ndarray, o
         regrets[game] += losses[game]
         for i in range(targets.shape[1]):
             regrets[game] -= (targets[game, i] - (i == outcomes[game])) ** 2
-
-
-@kernel
-def _means(points: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    n_games, width, d = points.shape
-    means = np.zeros((n_games, d))
-    for game in range(n_games):
-        for k in range(width):
-            if weights[game, k] > 0:
-                for i in range(d):
-                    means[game, i] += weights[game, k] * points[game, k, i]
-    return means
 
 
 def _share_the_rest(chances: np.ndarray, means: np.ndarray) -> np.ndarray:

@@ -1,0 +1,1 @@
+"""The online calibrator. It needs no game; `players/` wraps it."""

@@ -1,0 +1,235 @@
+"""The calibrator's arithmetic, on checked arrays. docs/mending.md has the method and the proof.
+
+In its symbols `curves` is K·S, `heat` is ψ, the account's HEAT is S_ψ and its VARIANCE is V − 1.
+"""
+
+import numpy as np
+
+from calibgym.jit import inner_kernel, kernel
+
+FLOOR = 1e-9
+ALLOWANCE = 0.1  # times √t
+KNOTS = 17
+MAX_STAKE = 1e6
+NONE = -1  # in place of a slot, an outcome or a group
+
+# The columns of an account. SAVED and AT_RISK are log losses, of the settled rows and of the waiting ones.
+STAKE, ROWS, WAITING, SAVED, AT_RISK, VARIANCE, HEAT = COLUMNS = range(7)
+
+_RATE, _SLOW_AFTER = 0.3, 20.0
+_HEAT_UNIT, _HEAT_RANGE = 4.0, 3.0
+_ROUNDS, _CLOSE = 40, 1e-6
+_LIKENESS = np.exp(-np.abs(np.subtract.outer(*[np.linspace(0, 1, KNOTS)] * 2)))
+
+
+class Bets:
+    """The state of `n_accounts` calibrators. Group a is everybody in account a, and a row lists it first.
+
+    A waiting row has a slot: its `records` hold p (d), the floored log q (d) and the most that it can
+    lose, and its `members` are its groups, padded with NONE.
+    """
+
+    def __init__(self, n_outcomes: int, stake: float, n_accounts: int = 1) -> None:
+        self.accounts = np.zeros((n_accounts, len(COLUMNS)))
+        self.accounts[:, STAKE] = stake
+        self.curves = np.zeros((n_accounts, n_outcomes, KNOTS))
+        self.peaks = np.zeros(n_accounts)  # each group's largest |curve|
+        self.records = np.zeros((n_accounts, 2 * n_outcomes + 1))
+        self.members = np.zeros((n_accounts, 1), np.int64)
+
+    def make_room(self, groups: int, slots: int, width: int) -> None:
+        """For this many groups, and slots for rows in `width` groups."""
+        if groups > len(self.peaks):
+            self.curves, self.peaks = _grown(self.curves, groups), _grown(self.peaks, groups)
+        if slots > len(self.records):
+            self.records, self.members = _grown(self.records, slots), _grown(self.members, slots)
+        if (more := width - self.members.shape[1]) > 0:
+            self.members = np.pad(self.members, [(0, 0), (0, more)], constant_values=NONE)
+
+    def forecast(self, models: np.ndarray, members: np.ndarray, steps: np.ndarray) -> np.ndarray:
+        """Forecasts (n, d) for `models` (n, d) in the groups `members` (n, width).
+
+        A row of `steps` (n, 3) is its slot, a slot to drop first, and an outcome to settle it with at once.
+        """
+        return _run(
+            self.accounts, self.curves, self.peaks, self.records, self.members, models, members, steps
+        )
+
+    def settle(self, steps: np.ndarray) -> None:
+        """Drop and settle rows that are waiting, by `steps` (n, 3)."""
+        self.forecast(self.records[:0], self.members, steps)
+
+
+def _grown(array: np.ndarray, length: int) -> np.ndarray:
+    grown = np.zeros((max(length, len(array) * 5 // 4), *array.shape[1:]), array.dtype)
+    grown[: len(array)] = array
+    return grown
+
+
+@kernel
+def _run(
+    accounts: np.ndarray,
+    curves: np.ndarray,
+    peaks: np.ndarray,
+    records: np.ndarray,
+    members: np.ndarray,
+    models: np.ndarray,
+    new_members: np.ndarray,
+    steps: np.ndarray,
+) -> np.ndarray:
+    d = curves.shape[1]
+    forecasts, work = np.empty((len(models), d)), np.empty((4, d))
+    for row in range(len(steps)):
+        slot, dropped, outcome = steps[row, 0], steps[row, 1], steps[row, 2]
+        if dropped != NONE:
+            _release(accounts[members[dropped, 0]], records[dropped, 2 * d])
+        if len(models):
+            for k in range(members.shape[1]):
+                members[slot, k] = new_members[row, k] if k < new_members.shape[1] else NONE
+            _bet(accounts[members[slot, 0]], curves, peaks, records[slot], members[slot], models[row], work)
+            for i in range(d):
+                forecasts[row, i] = records[slot, i]
+        if outcome != NONE:
+            _settle(accounts[members[slot, 0]], curves, peaks, records[slot], members[slot], outcome)
+    return forecasts
+
+
+@inner_kernel
+def _bet(
+    account: np.ndarray,
+    curves: np.ndarray,
+    peaks: np.ndarray,
+    record: np.ndarray,
+    groups: np.ndarray,
+    model: np.ndarray,
+    work: np.ndarray,
+) -> None:
+    """Fill the record. Whatever the outcome, the row loses at most `free`."""
+    d, waiting = len(model), account[WAITING]
+    account[ROWS] += 1
+    free = account[STAKE] + ALLOWANCE * np.sqrt(account[ROWS]) + account[SAVED] - account[AT_RISK]
+    free = max(free, 1e-30)  # it is positive, but for rounding
+    floor = min(FLOOR, free / (4 * d))  # it is applied twice, and costs up to d·floor each time
+    n_groups, reach = 0, 0.0
+    while n_groups < len(groups) and groups[n_groups] != NONE:
+        reach += peaks[groups[n_groups]]
+        n_groups += 1
+    swing = 2 * reach + _HEAT_RANGE * abs(account[HEAT])
+    affordable = (free - 2 * d * floor) / (1 + account[VARIANCE] + swing * np.sqrt(1 + waiting))
+    rate = min(_RATE / n_groups / (1 + waiting / _SLOW_AFTER), affordable)
+
+    total = 0.0
+    for i in range(d):
+        total += model[i]
+    for i in range(d):
+        record[d + i] = np.log(max(model[i] / total, floor))
+        work[0, i] = record[d + i] + rate * account[HEAT] * _heat(record[d + i])
+    _fixed_point(record[:d], work, curves, groups[:n_groups], rate, rate * reach)
+
+    total, risk = 0.0, 0.0
+    for i in range(d):
+        record[i] = max(record[i], floor)
+        total += record[i]
+    for i in range(d):
+        record[i] /= total
+        risk = max(risk, record[d + i] - np.log(record[i]))
+    record[2 * d] = risk
+    account[AT_RISK] += risk
+    account[WAITING] += 1
+
+
+@inner_kernel
+def _fixed_point(
+    p: np.ndarray, work: np.ndarray, curves: np.ndarray, groups: np.ndarray, rate: float, most: float
+) -> None:
+    """p = softmax(logits + tilts), with each tilt = rate·(the groups' curves at p), by Newton's method.
+
+    The tilts never leave [−most, most], so the promise holds wherever this stops.
+    """
+    d, logits, tilts, gaps, slopes = len(p), work[0], work[1], work[2], work[3]
+    for i in range(d):
+        tilts[i] = 0.0
+    stride, last_gap = 1.0, np.inf
+    for _ in range(_ROUNDS):
+        top, total = -np.inf, 0.0
+        for i in range(d):
+            top = max(top, logits[i] + tilts[i])
+        for i in range(d):
+            p[i] = np.exp(logits[i] + tilts[i] - top)
+            total += p[i]
+        gap, pull, weight = 0.0, 0.0, 0.0
+        for i in range(d):
+            p[i] /= total
+            knot, share = _place(p[i])
+            low, rise = 0.0, 0.0
+            for k in range(len(groups)):
+                low += curves[groups[k], i, knot]
+                rise += curves[groups[k], i, knot + 1] - curves[groups[k], i, knot]
+            gaps[i] = rate * (low + share * rise) - tilts[i]
+            slopes[i] = min(rate * rise * (KNOTS - 1) * p[i], 0.5)
+            gap = max(gap, abs(gaps[i]))
+            pull += p[i] * gaps[i] / (1 - slopes[i])
+            weight += p[i] / (1 - slopes[i])
+        if gap < _CLOSE:
+            return
+        stride = stride / 2 if gap > 0.9 * last_gap else min(1.0, 1.5 * stride)
+        last_gap = gap
+        for i in range(d):
+            step = (gaps[i] - slopes[i] * pull / weight) / (1 - slopes[i])
+            tilts[i] = min(max(tilts[i] + stride * step, -most), most)
+
+
+@inner_kernel
+def _settle(
+    account: np.ndarray,
+    curves: np.ndarray,
+    peaks: np.ndarray,
+    record: np.ndarray,
+    groups: np.ndarray,
+    outcome: int,
+) -> None:
+    d = curves.shape[1]
+    _release(account, record[2 * d])
+    account[SAVED] += np.log(record[outcome]) - record[d + outcome]
+    heat, squares = 0.0, 0.0
+    for i in range(d):
+        bias = (i == outcome) - record[i]
+        heat += _heat(record[d + i]) * bias
+        squares += bias * bias
+    account[HEAT] += heat
+    account[VARIANCE] += heat * heat
+    for k in range(len(groups)):
+        if groups[k] != NONE:
+            account[VARIANCE] += squares
+            peaks[groups[k]] = _add_biases(curves[groups[k]], record, outcome)
+
+
+@inner_kernel
+def _add_biases(curves: np.ndarray, p: np.ndarray, outcome: int) -> float:
+    """Book a row in one group's curves (d, KNOTS), and give their new peak."""
+    peak = 0.0
+    for i in range(len(curves)):
+        knot, share = _place(p[i])
+        bias = (i == outcome) - p[i]
+        for j in range(KNOTS):
+            curves[i, j] += bias * ((1 - share) * _LIKENESS[knot, j] + share * _LIKENESS[knot + 1, j])
+            peak = max(peak, abs(curves[i, j]))
+    return peak
+
+
+@inner_kernel
+def _release(account: np.ndarray, risk: float) -> None:
+    account[WAITING] -= 1
+    account[AT_RISK] = account[AT_RISK] - risk if account[WAITING] else 0.0  # so that rounding cannot pile up
+
+
+@inner_kernel
+def _heat(log_chance: float) -> float:
+    return max(log_chance / _HEAT_UNIT, -_HEAT_RANGE)
+
+
+@inner_kernel
+def _place(chance: float) -> tuple[int, float]:
+    """The knot below, and the share of the way to the next."""
+    knot = min(max(int(chance * (KNOTS - 1)), 0), KNOTS - 2)
+    return knot, chance * (KNOTS - 1) - knot
