@@ -1,7 +1,7 @@
 """A Gymnasium environment for the online calibration game.
 
-Importing this registers `Calibration-v0` and `CalibrationForecaster-v0`. Every public name loads its
-module on first use.
+Importing this registers `Calibration-v0`, `CalibrationForecaster-v0` and the ids that `tasks` lists.
+Every public name loads its module on first use.
 """
 
 import importlib
@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import gymnasium
 
+from calibgym.naming.task_table import TASKS as _TASKS
 from calibgym.version import __version__ as __version__
 
 if TYPE_CHECKING:
@@ -32,6 +33,8 @@ if TYPE_CHECKING:
     from calibgym.scoring.score import score as score
     from calibgym.search.best_response import best_response as best_response
     from calibgym.solvers.binary_game import solve as solve
+    from calibgym.studies.benchmark import benchmark as benchmark
+    from calibgym.studies.benchmark import tasks as tasks
     from calibgym.studies.scaling import scaling as scaling
     from calibgym.studies.stress import stress_test as stress_test
     from calibgym.studies.tournament import tournament as tournament
@@ -65,6 +68,8 @@ _HOMES = {
     "ceiling": "theory.ceiling",
     "finite_bound": "theory.bounds",
     "lower_bound": "theory.bounds",
+    "benchmark": "studies.benchmark",
+    "tasks": "studies.benchmark",
     "scaling": "studies.scaling",
     "stress_test": "studies.stress",
     "tournament": "studies.tournament",
@@ -89,4 +94,12 @@ for _id, _keywords in {"Calibration-v0": {}, "CalibrationForecaster-v0": {"role"
         entry_point="calibgym.envs.single:CalibrationEnv",
         vector_entry_point="calibgym.envs.vector:CalibrationVectorEnv",
         kwargs=_keywords,
+    )
+for _id, _task in _TASKS.items():
+    gymnasium.register(
+        _id,
+        entry_point="calibgym.envs.task_envs:TaskEnv",
+        vector_entry_point="calibgym.envs.task_envs:TaskVectorEnv",
+        reward_threshold=_task.reward_threshold,
+        kwargs=_task.keywords,
     )

@@ -5,7 +5,7 @@ import warnings
 
 import typer
 
-from calibgym.cli import list_players, play, scaling, score, stress, tournament, train
+from calibgym.cli import benchmark, list_players, play, scaling, score, stress, tournament, train
 from calibgym.display.terminal import note, print_on_any_encoding
 from calibgym.errors import CalibgymError
 
@@ -19,6 +19,7 @@ app = typer.Typer(
 app.command("list")(list_players.run)
 app.command("play")(play.run)
 app.command("train")(train.run)
+app.command("benchmark")(benchmark.run)
 app.command("stress")(stress.run)
 app.command("tournament")(tournament.run)
 app.command("scaling")(scaling.run)

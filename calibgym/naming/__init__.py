@@ -1,1 +1,1 @@
-"""Finding what a user's text names: a built-in with its arguments, or a class in their code."""
+"""Finding what a user's text names: a built-in with its arguments, a task, or a part of their code."""

@@ -1,20 +1,28 @@
-"""Finding a user's class in a module or a file, and making one."""
+"""Finding a user's class or function in a module or a file, and making an instance."""
 
 import hashlib
 import importlib
 import inspect
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, cast
 
 from calibgym.errors import CalibgymError, brief, cause_of, suggest
 from calibgym.randomness.global_generators import made_under
 
 
 def load_class(place: str, name: str) -> type:
+    return cast(type, _load(place, name, "class", inspect.isclass))
+
+
+def load_function(place: str, name: str) -> Callable[..., Any]:
+    return cast(Callable[..., Any], _load(place, name, "function", callable))
+
+
+def _load(place: str, name: str, kind: str, is_of_kind: Callable[[object], bool]) -> object:
     is_file = place.endswith(".py")
     if is_file and not Path(place).expanduser().is_file():
         raise CalibgymError(f"there is no file {place}")
@@ -23,10 +31,10 @@ def load_class(place: str, name: str) -> type:
         module, _ = made_under(0, partial(_import_file if is_file else _import_module, place))
     except (Exception, SystemExit) as error:
         raise CalibgymError(f"cannot import {place}: {cause_of(error)}") from error
-    classes = {key: value for key, value in vars(module).items() if isinstance(value, type)}
-    if name not in classes:
-        raise CalibgymError(f"{place} has no class {name}: {suggest(name, classes)}")
-    return classes[name]
+    found = {key: value for key, value in vars(module).items() if is_of_kind(value)}
+    if name not in found:
+        raise CalibgymError(f"{place} has no {kind} {name}: {suggest(name, found)}")
+    return found[name]
 
 
 def construct(kind: type, name: str, args: Sequence[Any], kwargs: dict[str, Any]) -> Any:

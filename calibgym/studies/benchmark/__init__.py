@@ -1,0 +1,110 @@
+"""Scoring a learning algorithm on the tasks."""
+
+import inspect
+from collections.abc import Iterable
+from concurrent.futures import Executor
+from functools import partial
+from typing import TYPE_CHECKING
+
+from calibgym.errors import CalibgymError, brief
+from calibgym.files import StrPath
+from calibgym.jobs.executors import Workers
+from calibgym.jobs.runner import open_runner
+from calibgym.limits import one_of, whole_number
+from calibgym.naming.spec_text import parse_spec
+from calibgym.naming.task_table import TASKS
+from calibgym.naming.user_code import load_function
+from calibgym.studies.benchmark.result import BenchmarkResult, save, summarise
+from calibgym.studies.benchmark.run import Learn, learn_and_judge
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+DEFAULT_STEPS, DEFAULT_SEEDS = 200_000, 5
+MAX_STEPS, MAX_SEEDS = 10**11, 1000
+
+_COLUMNS = ("role", "opponent", "n_outcomes", "horizon", "metric", "baseline", "best", "proved", "tests")
+
+
+def tasks() -> "DataFrame":
+    """The benchmark's tasks, one row an `id`.
+
+    A score is 0 at the error `baseline`, a good scripted player's, and 1 at the error `best`. `proved`
+    says that no player's mean error beats `best`. `tests` names the difficulty.
+
+    >>> tasks().set_index("id").best.round(4)["CalibrationTree64-v0"].item()
+    0.6502
+    """
+    import pandas as pd
+
+    rows = [(env_id, *(getattr(task, name) for name in _COLUMNS)) for env_id, task in TASKS.items()]
+    return pd.DataFrame(rows, columns=["id", *_COLUMNS])
+
+
+def benchmark(
+    learn: Learn | str,
+    steps: int = DEFAULT_STEPS,
+    seeds: int = DEFAULT_SEEDS,
+    tasks: "str | Iterable[str] | DataFrame | None" = None,
+    *,
+    out: StrPath | None = None,
+    jobs: int = 1,
+    executor: Executor | str | None = None,
+    progress: bool = False,
+) -> BenchmarkResult:
+    """Call `learn(env_id, steps, seed)` for each task and each seed below `seeds`, and judge what it returns.
+
+    `learn` is a function or "file.py:function". It returns anything that `from_policy` takes, a player,
+    an agent's folder or `train`'s result. A model or a folder takes its likeliest action, and a player
+    plays as it is. `tasks` holds ids, or rows of `calibgym.tasks()`; None is all of them.
+
+    `out`, `jobs` and `executor` are as in `tournament`. A run that fails stops no other, and leaves the
+    benchmark without a score until it is mended.
+
+    >>> def learn(env_id, steps, seed):
+    ...     return lambda observation: 0
+    >>> benchmark(learn, seeds=2, tasks=["CalibrationTree64-v0"]).score
+    0.0
+    """
+    workers, env_ids = Workers(jobs, executor), _chosen(tasks)
+    steps, seeds = whole_number("steps", steps, 1, MAX_STEPS), whole_number("seeds", seeds, 1, MAX_SEEDS)
+    function, name = _learner(learn)
+    settings = {"study": "benchmark", "learner": name, "steps": steps, "seeds": seeds, "tasks": env_ids}
+    runs = {
+        (env_id, seed): partial(learn_and_judge, function, env_id, steps, seed)
+        for env_id in env_ids
+        for seed in range(seeds)
+    }
+    with open_runner(settings, out, workers, progress, lambda key: [function]) as runner:
+        result = summarise(name, steps, runner.run("benchmark", runs))
+        if runner.saved and (result.runs.status == "ok").any():
+            save(result, runner.saved.folder)
+    return result
+
+
+def _chosen(tasks: object) -> list[str]:
+    """In the table's order, so that the interval does not depend on the user's."""
+    if tasks is None:
+        return list(TASKS)
+    tasks = [tasks] if isinstance(tasks, str) else getattr(tasks, "id", tasks)
+    if not isinstance(tasks, Iterable):
+        raise CalibgymError(f"tasks must be a list of ids, not {brief(tasks)}")
+    if not (wanted := {one_of("task", env_id, TASKS) for env_id in tasks}):
+        raise CalibgymError("at least one task is needed")
+    return [env_id for env_id in TASKS if env_id in wanted]
+
+
+def _learner(learn: object) -> tuple[Learn, str]:
+    """The function and its name."""
+    if isinstance(learn, str) and (call := parse_spec(learn)) and call.place:
+        learn = load_function(call.place, call.name)
+        learn = partial(learn, *call.args, **call.kwargs) if call.args or call.kwargs else learn
+    if not callable(learn):
+        raise CalibgymError(f"learn must be a function or 'file.py:function', not {brief(learn)}")
+    inner = learn.func if isinstance(learn, partial) else learn
+    name = getattr(inner, "__name__", type(inner).__name__).strip("<>")
+    try:
+        inspect.signature(learn).bind("env_id", "steps", "seed")
+    except (TypeError, ValueError) as error:
+        raise CalibgymError(f"{name} cannot be called with (env_id, steps, seed): {error}") from None
+    return learn, name

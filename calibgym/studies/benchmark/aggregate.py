@@ -1,0 +1,27 @@
+"""One score for many runs, as Agarwal and others advise (arXiv 2108.13264). `scores` is (tasks, seeds)."""
+
+import numpy as np
+
+RESAMPLES = 10_000
+_AT_ONCE = 100  # resamples, which bounds the memory
+
+
+def interquartile_mean(scores: np.ndarray) -> np.ndarray:
+    """The mean without the lowest and highest quarters, rounded down, over the last two axes."""
+    ranked = np.sort(scores.reshape(*scores.shape[:-2], -1))
+    cut = ranked.shape[-1] // 4
+    return np.asarray(ranked[..., cut : ranked.shape[-1] - cut].mean(axis=-1))
+
+
+def bootstrap_interval(scores: np.ndarray) -> tuple[float, float]:
+    """The 95% percentile interval, with each task's seeds drawn again. One seed gives none: NaN."""
+    n_tasks, n_seeds = scores.shape
+    if n_seeds < 2:
+        return np.nan, np.nan
+    rng, rows = np.random.default_rng(0), np.arange(n_tasks)[:, None]
+    means = [
+        interquartile_mean(scores[rows, rng.integers(n_seeds, size=(_AT_ONCE, n_tasks, n_seeds))])
+        for _ in range(RESAMPLES // _AT_ONCE)
+    ]
+    low, high = np.percentile(means, [2.5, 97.5])
+    return float(low), float(high)

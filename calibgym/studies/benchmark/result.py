@@ -1,0 +1,101 @@
+"""A benchmark's result, and its files."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from calibgym.display.jupyter import ShortResult, html_table
+from calibgym.display.terminal import format_cell
+from calibgym.files import stamp
+from calibgym.jobs.saved import Record
+from calibgym.naming.task_table import TASKS
+from calibgym.studies.benchmark.aggregate import bootstrap_interval, interquartile_mean
+from calibgym.studies.pairings import save_table
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BenchmarkResult(ShortResult):
+    """`runs` has a row a run: task, seed, error, score, the error's standard_error, status and message.
+
+    `score` is the interquartile mean of the runs' scores, and `interval` its 95% interval by a bootstrap
+    within each task. Both are NaN if a run failed, and so is the interval of one seed.
+    """
+
+    learner: str
+    steps: int
+    runs: "DataFrame"
+    score: float
+    interval: tuple[float, float]
+
+    def _facts(self) -> dict[str, object]:
+        facts = {"learner": self.learner, "steps": self.steps, "runs": len(self.runs)}
+        if failed := (self.runs.status == "failed").sum():
+            return facts | {"failed": failed}
+        return facts | {"score": self.score, "interval": format_cell(self.interval) or "none"}
+
+    def _repr_html_(self) -> str:
+        return super()._repr_html_() + html_table("", *task_rows(self))
+
+
+def summarise(learner: str, steps: int, records: Mapping[tuple[str, int], Record]) -> BenchmarkResult:
+    """`records` go task by task. Each kind of failure gives a warning."""
+    import pandas as pd
+
+    runs = pd.DataFrame([_row(*key, record) for key, record in records.items()])
+    failed = runs[runs.status == "failed"]
+    for message, rows in failed.groupby("message", sort=False):
+        first = f"{rows.task.iloc[0]}, seed {rows.seed.iloc[0]}{', and others' * (len(rows) > 1)}"
+        warnings.warn(
+            f"{len(rows)} of {len(runs)} runs failed ({first}), so there is no score: {message}", stacklevel=3
+        )
+    if len(failed):
+        return BenchmarkResult(learner, steps, runs, np.nan, (np.nan, np.nan))
+    scores = runs.score.to_numpy().reshape(runs.task.nunique(), -1)
+    return BenchmarkResult(
+        learner, steps, runs, float(interquartile_mean(scores)), bootstrap_interval(scores)
+    )
+
+
+def _row(env_id: str, seed: int, record: Record) -> dict[str, Any]:
+    error = record.get("error", np.nan)
+    return {
+        "task": env_id,
+        "seed": seed,
+        "error": error,
+        "score": TASKS[env_id].score(error),
+        "standard_error": record.get("standard_error", np.nan),
+        "status": "failed" if "failure" in record else "ok",
+        "message": record.get("failure", ""),
+    }
+
+
+def task_rows(result: BenchmarkResult) -> tuple[list[str], list[tuple[object, ...]]]:
+    """The columns and rows of a table with a line a task. A task with a failed run has no mean."""
+    rows: list[tuple[object, ...]] = []
+    for env_id, runs in result.runs.groupby("task", sort=False):
+        task, failed = TASKS[env_id], (runs.status == "failed").sum()
+        spread = f"{failed} of {len(runs)} failed" if failed else (runs.score.min(), runs.score.max())
+        error, score = (runs[name].mean(skipna=False) for name in ("error", "score"))
+        best = format_cell(task.best) + ("" if task.proved else ", a record")
+        rows.append((env_id, score, spread, error, task.baseline, best))
+    return ["task", "score", "range", "error", "baseline", "best"], rows
+
+
+def document(result: BenchmarkResult) -> Record:
+    return {**stamp("benchmark", FORMAT_VERSION), **vars(result), "runs": result.runs.to_dict("records")}
+
+
+def save(result: BenchmarkResult, folder: Path) -> None:
+    from calibgym.studies.benchmark.plot import profile
+
+    picture = profile({result.learner: result.runs}, result.steps)
+    save_table(folder, "benchmark", result.runs, document(result), picture)
