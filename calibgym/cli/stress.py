@@ -44,17 +44,17 @@ def run(
 ) -> int:
     """Find how badly a forecaster can be made to do, and by what."""
     from calibgym.limits import real_number
-    from calibgym.studies.stress import as_a_gate, stress_test
+    from calibgym.studies.stress import stress_test
     from calibgym.studies.stress.results import stress_document
 
     if max_error is not None:
         real_number("--max-error", max_error, 0, float("inf"))
-    with options.prints_to_stderr(), as_a_gate(max_error is not None):
+    with options.prints_to_stderr():
         result = stress_test(
             forecaster, n_outcomes, horizon, seed,
             adversaries=adversaries or (), train=train, steps=steps, metric=metric, resolution=resolution,
             budget=budget, compare=compare, out=out, jobs=jobs, executor=scheduler, progress=True,
-            attack_set=attack_set,
+            attack_set=attack_set, recheck=max_error is not None,
         )  # fmt: skip
     if as_json:
         options.print_json(stress_document(result))
@@ -71,7 +71,7 @@ def run(
 
 
 def _show(result: "StressResult") -> None:
-    from calibgym.studies.stress import tables
+    from calibgym.studies.stress.report import tables
 
     say(f"Stress test of {result.forecaster}: {tables.game_line(result)}")
     say("")

@@ -1,7 +1,6 @@
-"""The adversaries of each attack set, and what each one does in plain words.
+"""The scripted adversaries, and what each attack does in plain words."""
 
-A released set never changes: other attacks, numbers of games or budgets make a new one.
-"""
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -15,7 +14,6 @@ from calibgym.players.adversaries.sampled_copies import SampledCopies
 from calibgym.players.adversaries.sequence import Sequence
 from calibgym.players.specs import batch_adversary
 from calibgym.search.quick_greedy import QuickGreedy, affordable_greedy
-from calibgym.studies.stress.probe import Traits
 
 _LEAST_LIKELY = "plays the outcome that the forecaster finds least likely"
 _GREEDY = "plays the outcome that adds most to the error that day"
@@ -51,6 +49,8 @@ HINTING = {
     "random_hints+greedy": f"{_RANDOM_HINTS} {_GREEDY}",
 }
 GENERALIST, QUICK_GREEDY, SAMPLED = "generalist", "quick_greedy", "sampled "
+SEARCH, TRAINED, BRANCH_AND_BOUND = "best_response", "ppo", "branch_and_bound"
+LUCKIEST = "'s worst game, replayed"
 PATTERNS = [name for name in SCRIPTED if name.startswith(("constant", "cycle"))]
 NO_HINTS = "it gives no hints, and the forecaster needs them"
 _REACTING = [name for name in (*SCRIPTED, *HINTING) if name.endswith(("least_likely", "greedy"))]
@@ -62,7 +62,17 @@ WHAT_IT_DOES |= {
 }
 
 
-def first_set(forecaster: BatchForecaster, game: Game) -> dict[str, BatchAdversary]:
+@dataclass(frozen=True)
+class Traits:
+    """`repeats` says that one seed gave one game, and `needs_hints` is what it raised without a hint."""
+
+    private: bool = False
+    repeats: bool = True
+    reads_hints: bool = False
+    needs_hints: str | None = None
+
+
+def first_set(forecaster: BatchForecaster, game: Game, traits: Traits) -> dict[str, BatchAdversary]:
     """Where a game of `greedy` would take too long under the metric, `quick_greedy` stands in."""
     adversaries = {name: batch_adversary(name) for name in SCRIPTED}
     if isinstance(greedy := affordable_greedy(forecaster, game), QuickGreedy):
@@ -72,7 +82,7 @@ def first_set(forecaster: BatchForecaster, game: Game) -> dict[str, BatchAdversa
 
 
 def second_set(forecaster: BatchForecaster, game: Game, traits: Traits) -> dict[str, BatchAdversary]:
-    adversaries = first_set(forecaster, game) | {GENERALIST: Generalist()}
+    adversaries = first_set(forecaster, game, traits) | {GENERALIST: Generalist()}
     for name, share in zip(SWITCHES, (1 / 3, 3 / 4), strict=True):
         adversaries[name] = Sequence(np.arange(game.horizon) >= share * game.horizon)
     if traits.reads_hints:

@@ -4,15 +4,16 @@ import math
 
 from calibgym.players.users.hidden_draws import HIDDEN_DRAWS
 from calibgym.players.users.original import UNREPEATABLE
-from calibgym.studies.stress.attacks import PROFILE, Attacks
-from calibgym.studies.stress.probe import Traits
+from calibgym.studies.stress.adversaries import TRAINED
+from calibgym.studies.stress.attacks import Attacks
 from calibgym.studies.stress.searches import standard_budget
+from calibgym.studies.stress.target import PROFILE
 
 NEARLY_ALL = 0.9
 
 
-def cautions(attacks: Attacks, traits: Traits, budget: int, trained: bool) -> list[str]:
-    found = []
+def cautions(attacks: Attacks, budget: int) -> list[str]:
+    found, traits = [], attacks.traits
     if failed := attacks.failures():
         found.append(
             f"{len(failed)} of {len(attacks.records)} attacks failed, so the true worst case may be higher. "
@@ -26,19 +27,19 @@ def cautions(attacks: Attacks, traits: Traits, budget: int, trained: bool) -> li
         found.append(HIDDEN_DRAWS)
     if not traits.repeats:
         found.append(UNREPEATABLE)
-    if 0 < len(attacks.profile) < len(PROFILE):
+    if 0 < len(attacks.target.profile) < len(PROFILE):
         found.append("The game is too large to keep every bucket's forecast, so the profile has two metrics.")
-    if attacks.game.metric in ("dce", "ece"):
+    if attacks.target.game.metric in ("dce", "ece"):
         found += _distinct_forecasts(attacks)
-    return found + _budget_cautions(attacks, budget, trained)
+    return found + _budget_cautions(attacks, budget)
 
 
 def _distinct_forecasts(attacks: Attacks) -> list[str]:
     name = max(attacks.ranking(), key=lambda name: attacks.records[name]["distinct"])
     if (share := attacks.records[name]["distinct"]) < NEARLY_ALL:
         return []
-    resolution = attacks.setting.resolution
-    advice = "Go by smooth, or try" if "smooth" in attacks.profile else "Try"
+    resolution = attacks.target.resolution
+    advice = "Go by smooth, or try" if "smooth" in attacks.target.profile else "Try"
     advice += "" if resolution is None else " a coarser grid than"
     return [
         f"Nearly every forecast is distinct ({share:.0%} against {name}), so errors cannot cancel, and "
@@ -47,10 +48,10 @@ def _distinct_forecasts(attacks: Attacks) -> list[str]:
     ]
 
 
-def _budget_cautions(attacks: Attacks, budget: int, trained: bool) -> list[str]:
+def _budget_cautions(attacks: Attacks, budget: int) -> list[str]:
     found, spent = [], attacks.allowance.spent
     if attacks.allowance.budget is not None:
-        if budget < max(attacks.least_games() * attacks.game.horizon, spent / 2):
+        if budget < max(attacks.least_games() * attacks.target.game.horizon, spent / 2):
             found.append(
                 f"A budget of {budget:,} days is too small for a game of each attack, so the test took that "
                 f"minimum: up to {math.ceil(spent):,} days."
@@ -60,9 +61,9 @@ def _budget_cautions(attacks: Attacks, budget: int, trained: bool) -> list[str]:
             found.append(
                 "The budget left no days to measure the worst attack again, so luck may have raised it."
             )
-        if trained:
+        if TRAINED in attacks.records:
             found.append("The budget does not bound the training, which plays as many days as it has steps.")
-    if budget < (standard := standard_budget(attacks)):
+    if budget < (standard := standard_budget(attacks.target)):
         found.append(
             f"The search's budget was cut to {budget:,} days from {standard:,}, so it may "
             "have missed what the standard test finds."

@@ -1,6 +1,6 @@
 """The few games that show which attacks a forecaster needs. They are never saved, so never stale."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,23 +15,12 @@ from calibgym.players.adversaries.false_hints import LyingHints
 from calibgym.players.adversaries.iid import IID
 from calibgym.players.users.lifted import LiftedForecaster
 from calibgym.studies.matchup import Matchup, job_seed
-from calibgym.studies.stress.attacks import Attacks
+from calibgym.studies.stress.adversaries import Traits
+from calibgym.studies.stress.allowance import Allowance
+from calibgym.studies.stress.target import Target
 
 _SECOND_LOOK_GAMES = 40  # a budget of fewer games tries one kind of hint only
 _FIRST_CHECKS, _FIRST_CHECK_DAYS = 5, 64  # the short games by which a user's player is checked for draws
-
-
-@dataclass(frozen=True)
-class Traits:
-    """`needs_hints` is what the forecaster raised without one.
-
-    `repeats` says that one seed gave one game.
-    """
-
-    private: bool = False
-    repeats: bool = True
-    reads_hints: bool = False
-    needs_hints: str | None = None
 
 
 class _Rehearsed(BatchAdversary):
@@ -68,37 +57,33 @@ class _Twins:
         return {"twins": self._seen}
 
 
-def probe(attacks: Attacks) -> Traits:
-    """It reads hints if the same days go otherwise with them than without."""
-    forecaster, game, budget = attacks.forecaster, attacks.game, attacks.allowance.budget
-    private, seed = False, job_seed(attacks.setting.seed, "probe")
-    attacks.allowance.spend(_FIRST_CHECKS * min(1, _FIRST_CHECK_DAYS / game.horizon))
+def probe(target: Target, budget: int | None) -> tuple[Traits, Allowance]:
+    """With the budget that is left. It reads hints if the same days go otherwise with them than without."""
+    game, seed, records = target.game, job_seed(target.seed, "probe"), []
 
     def play(adversary: BatchAdversary, hinting: bool) -> tuple[float, ...] | str:
         """The game's figures, or why it failed."""
-        nonlocal private
         try:
-            record = Matchup(forecaster, _Rehearsed(adversary, hinting), game, 1, seed, trace=_Twins)()
+            record = Matchup(target.forecaster, _Rehearsed(adversary, hinting), game, 1, seed, trace=_Twins)()
         except PlayerError as error:
-            attacks.allowance.spend(1)
+            records.append({"twins": False, "private": False})
             return str(error)
-        attacks.allowance.twinned |= record["twins"]
-        attacks.allowance.spend(1)
-        private |= record["private"]
+        records.append(record)
         return record["dce"], record["ece"], record["brier"]
 
-    if attacks.setting.attack_set == 1:
-        return Traits(repeats=play(IID(), False) == play(IID(), False))
-    adversaries: list[BatchAdversary] = [LyingHints(0.5)]
-    if budget is None or budget >= _SECOND_LOOK_GAMES * game.horizon:
-        adversaries.append(Drift(announce=True))
-    for adversary in adversaries:
-        hinted, plain = play(adversary, True), play(adversary, False)
-        if hinted != plain:
-            break
-    traits = Traits(
-        repeats=play(adversary, True) == hinted,
-        reads_hints=hinted != plain,
-        needs_hints=plain if isinstance(plain, str) and not isinstance(hinted, str) else None,
+    allowance = Allowance(budget, game.horizon).after(
+        _FIRST_CHECKS * min(1, _FIRST_CHECK_DAYS / game.horizon)
     )
-    return replace(traits, private=private)
+    if not target.attack_set.tries_hints:
+        return Traits(repeats=play(IID(), False) == play(IID(), False)), allowance
+    for adversary in LyingHints(0.5), Drift(announce=True):
+        hinted, plain = play(adversary, True), play(adversary, False)
+        if hinted != plain or (budget is not None and budget < _SECOND_LOOK_GAMES * game.horizon):
+            break
+    repeats = play(adversary, True) == hinted
+    for record in records:
+        allowance = replace(allowance, twinned=allowance.twinned or record["twins"]).after(1)
+    needs_hints = plain if isinstance(plain, str) and not isinstance(hinted, str) else None
+    return Traits(
+        any(record["private"] for record in records), repeats, hinted != plain, needs_hints
+    ), allowance

@@ -2,15 +2,16 @@
 
 from collections.abc import Collection
 from dataclasses import asdict, dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from calibgym.display.jupyter import ShortResult, html_table, html_text
+from calibgym.display.jupyter import ShortResult
 from calibgym.files import stamp
 from calibgym.theory.ceiling import Ceiling
 
 FORMAT_VERSION = 2  # it only adds keys to version 1
+MARGIN = 1e-9  # errors that are closer are the same
 
 
 def floor(n_outcomes: int) -> float:
@@ -134,13 +135,22 @@ class StressResult(ShortResult):
         errors = {metric: attack.error for metric, attack in self.profile.items() if metric == "smooth"}
         return game | {self.metric: self.worst.error, "by": self.worst.adversary} | errors
 
-    def _repr_html_(self) -> str:
-        from calibgym.studies.stress import tables
 
-        lines = [f"Stress test of {self.forecaster}: {tables.game_line(self)}", *tables.verdict(self)]
-        lines += [f"Warning: {warning}" for warning in self.warnings]
-        table = tables.profile_table(self) if self.profile else tables.attack_table(self)
-        return "".join(f"<p>{html_text(line)}</p>" for line in lines) + html_table(*table)
+class PlayedGame(NamedTuple):
+    """The drawn forecasts (T, d), the outcomes (T,), and the hints (T, d) if they were read."""
+
+    forecasts: np.ndarray
+    outcomes: np.ndarray
+    hints: np.ndarray | None
+
+
+class Exhibits(NamedTuple):
+    """What a saved report shows beyond the result."""
+
+    games: dict[str, PlayedGame]  # the worst, under the result's metric and under the leading one
+    ranked: list[Attack]  # under the leading metric
+    days: np.ndarray
+    curves: list[list[float]]  # each attack's mean error so far on those days, in the result's order
 
 
 def lead_metric(metric: str, deterministic: bool, profile: Collection[str]) -> str:

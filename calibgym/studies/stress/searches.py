@@ -1,106 +1,107 @@
 """The searches of a stress test: one for each metric that is led with, without hints and with them."""
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from calibgym.game.batch import BatchForecaster, Footprint
 from calibgym.game.mixture import Mixtures
-from calibgym.game.rules import Game
+from calibgym.game.rules import Game, under
 from calibgym.game.streams import Streams
 from calibgym.jobs.resuming import Key
 from calibgym.jobs.runner import Runner
 from calibgym.jobs.saved import Record
 from calibgym.players.adversaries.false_hints import HintedSequence
 from calibgym.players.adversaries.least_likely import LeastLikely
-from calibgym.players.rounded import rounded
 from calibgym.search.sequences import default_budget, search_sequences
 from calibgym.search.starts import sequence_of
 from calibgym.studies.matchup import job_seed
-from calibgym.studies.stress.adversaries import NO_HINTS, gives_hints
-from calibgym.studies.stress.attacks import Attacks, Setting
-from calibgym.studies.stress.probe import Traits
+from calibgym.studies.stress.adversaries import NO_HINTS, SEARCH, gives_hints
+from calibgym.studies.stress.attacks import Attacks
+from calibgym.studies.stress.target import Target
 
-SEARCH = "best_response"
 # The search's share of best_response's own default. Users' players vary more in speed, so they get less.
 _SHARE, _USERS_SHARE = 0.5, 0.3
-_FEWEST_GAMES = 24  # the search's starts and its own measuring take nearly this many
+FEWEST_GAMES = 24  # the search's starts and its own measuring take nearly this many
 
 
-def standard_budget(attacks: Attacks, metric: str | None = None) -> int:
-    share = _USERS_SHARE if attacks.forecaster.runs_users_code else _SHARE
-    game = attacks.setting.under(metric or attacks.game.metric)
-    return max(1, int(share * default_budget(attacks.as_played, game)))
+def standard_budget(target: Target, metric: str | None = None) -> int:
+    share = _USERS_SHARE if target.forecaster.runs_users_code else _SHARE
+    game = under(target.game, metric or target.game.metric)
+    return max(1, int(share * default_budget(target.as_played, game)))
+
+
+def search_budgets(attacks: Attacks, budget: int) -> dict[str, int]:
+    """For the game's metric and the leading one, whose days may cost more."""
+    target, unbounded = attacks.target, attacks.allowance.budget is None
+    days = min(budget, standard_budget(target, attacks.lead)) if unbounded else budget
+    return {target.game.metric: budget, attacks.lead: budget if attacks.lead == target.game.metric else days}
 
 
 @dataclass(frozen=True)
 class Search:
     """A search for outcomes, to go with `hints` (T, d) if there are any."""
 
-    forecaster: BatchForecaster
-    setting: Setting
+    target: Target
     metric: str
     hints: np.ndarray | None
     days: int
 
     @property
-    def aims(self) -> tuple[str, ...]:
+    def aims(self) -> list[str]:
         """What sets it apart from the search that every test has."""
-        return (self.metric,) * (self.metric != self.setting.game.metric) + ("hints",) * (
-            self.hints is not None
-        )
-
-    @property
-    def name(self) -> str:
-        return f"{SEARCH} ({', '.join(self.aims)})" if self.aims else SEARCH
+        return [self.metric] * (self.metric != self.target.game.metric) + ["hints"] * (self.hints is not None)
 
     def __call__(self, progress: bool = False) -> Record:
-        forecaster, game = copy.deepcopy(self.forecaster), self.setting.under(self.metric)
-        seed = job_seed(self.setting.seed, "search", *self.aims)
-        forecaster = rounded(forecaster, self.setting.resolution)
+        target, forecaster = self.target, copy.deepcopy(self.target.as_played)
+        game, seed = under(target.game, self.metric), job_seed(target.seed, "search", *self.aims)
         if self.hints is not None:
             forecaster = _GivenHints(forecaster, self.hints)
-        if self.setting.attack_set > 1 and self.days < _FEWEST_GAMES * game.horizon:
+        if target.attack_set.bounds_every_day and self.days < FEWEST_GAMES * game.horizon:
             return {"outcomes": sequence_of(LeastLikely(), forecaster, game, seed, False), "exact": False}
         found = search_sequences(forecaster, game, seed, self.days, progress=progress, classic=True)
         return {"outcomes": found.outcomes, "exact": found.exact}
 
 
-def plan_searches(attacks: Attacks, traits: Traits, metrics: list[str], budget: int) -> list[Search]:
-    """They share `budget` equally, or what is left of it. Hints are the worst hinting attack's."""
-    aims: list[tuple[str, np.ndarray | None]] = []
-    for metric in metrics:
-        if traits.needs_hints:
-            attacks.skipped[SEARCH] = NO_HINTS
-        else:
-            aims.append((metric, None))
-        if traits.reads_hints and (hinting := list(filter(gives_hints, attacks.ranking(metric)))):
-            aims.append((metric, attacks.worst_game(hinting[0], metric).hints))
-    budget, searches = int(min(budget, attacks.allowance.largest_search())), []
-    for metric, hints in aims:
-        days = budget
-        if attacks.allowance.budget is None and metric != attacks.game.metric:  # its days may cost more
-            days = min(days, standard_budget(attacks, metric))
-        searches.append(Search(attacks.forecaster, attacks.setting, metric, hints, max(1, days // len(aims))))
-        attacks.allowance.spend_on_search(searches[-1].days)
-    return searches
-
-
-def run_searches(attacks: Attacks, searches: list[Search], runner: Runner) -> bool:
-    """Add what each finds as an attack, and say whether the search under the game's metric was exact."""
-    jobs: dict[Key, Search] = {(*attacks.prefix, "search", *search.aims): search for search in searches}
+def play_searches(attacks: Attacks, runner: Runner, budgets: dict[str, int]) -> Attacks:
+    """Play what each search finds. Each of n searches gets 1/n of its metric's budget, or of what is left."""
+    attacks, searches = _plan(attacks, budgets)
+    jobs: dict[Key, Search] = {(*attacks.target.prefix, "search", *each.aims): each for each in searches}
     if runner.executor is None:  # in this process a search can show a bar of its own
         records = {key: runner.run_here(key, partial(job, runner.progress)) for key, job in jobs.items()}
     else:
         records = runner.run("searching", jobs)
-    for key, search in jobs.items():
-        if "failure" in records[key]:
-            attacks.records[search.name] = records[key]
+    found = {}
+    for search, record in zip(searches, records.values(), strict=True):
+        name = f"{SEARCH} ({', '.join(search.aims)})" if search.aims else SEARCH
+        if "failure" in record:
+            attacks = attacks.failing(name, record)
         else:
-            attacks.add(search.name, HintedSequence(records[key]["outcomes"], search.hints))
-    return bool(records.get((*attacks.prefix, "search"), {}).get("exact"))
+            found[name] = HintedSequence(record["outcomes"], search.hints)
+    exact = SEARCH in found and not attacks.traits.reads_hints and next(iter(records.values()))["exact"]
+    searched = {str(name): sum(each.days for each in searches if each.metric == name) for name in budgets}
+    return replace(attacks, searched=searched, exact=exact).play(runner, found)
+
+
+def _plan(attacks: Attacks, budgets: dict[str, int]) -> tuple[Attacks, list[Search]]:
+    """A search with hints takes those of the worst hinting attack."""
+    aims: list[tuple[str, np.ndarray | None]] = []
+    for metric in budgets:
+        if attacks.traits.needs_hints:
+            attacks = attacks.skipping([SEARCH], NO_HINTS)
+        else:
+            aims.append((metric, None))
+        if attacks.traits.reads_hints and (hinting := list(filter(gives_hints, attacks.ranking(metric)))):
+            attacks, game = attacks.worst_game(hinting[0], metric)
+            aims.append((metric, game.hints))
+    allowance, searches = attacks.allowance, []
+    for metric, hints in aims:
+        days = max(1, int(min(budgets[metric], attacks.allowance.largest_search)) // len(aims))
+        searches.append(Search(attacks.target, metric, hints, days))
+        allowance = allowance.after_search(days)
+    return replace(attacks, allowance=allowance), searches
 
 
 class _GivenHints(BatchForecaster):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from calibgym.studies.stress.adversaries import WHAT_IT_DOES
-from calibgym.studies.stress.attacks import PlayedGame
+from calibgym.studies.stress.results import PlayedGame
 
 _MOST_PHASES, _LONGEST_PERIOD, _MOST_TRIES = 3, 8, 40
 _OUTCOMES_LOOKED_AT = 16

@@ -59,7 +59,7 @@ class DrawsInVain(users_players.Counts):
 
 @pytest.fixture
 def no_page(monkeypatch):
-    monkeypatch.setattr("calibgym.studies.stress.report._page", lambda *_: "")
+    monkeypatch.setattr("calibgym.studies.stress.report.page.page", lambda *_: "")
 
 
 def test_smooth_tells_apart_two_models_that_dce_does_not():

@@ -11,8 +11,8 @@ import calibgym
 from calibgym.files import to_json
 from calibgym.players.registry import SCRIPTED_ADVERSARIES
 from calibgym.studies.stress.adversaries import SCRIPTED
-from calibgym.studies.stress.attacks import PROFILE
 from calibgym.studies.stress.results import stress_document
+from calibgym.studies.stress.target import PROFILE
 from tests import users_players
 from tests.studies.stress.quick import stress, warned
 

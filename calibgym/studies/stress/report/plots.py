@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from calibgym.display.charts import BLUE, GREY, ORANGE, draw_outcomes, label, new_figure, to_png
 from calibgym.scoring.reliability import draw_reliability
 from calibgym.studies.stress.results import Attack, StressResult
-from calibgym.studies.stress.tables import lead_of
+from calibgym.studies.stress.report.tables import lead_of
 
 _WIDTH, _HEIGHT = 4.8, 4.0
 _MOST_BARS = 24
