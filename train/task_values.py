@@ -4,28 +4,33 @@ python train/task_values.py [ID ...]
 """
 
 import itertools
+from collections.abc import Iterator
+from typing import Annotated
 
+import gymnasium as gym
 import numpy as np
 import typer
 
 import calibgym
+from calibgym.game.loop import DailyLoop
+from calibgym.limits import one_of
 from calibgym.naming.task_table import TASKS, Task
+from calibgym.players.specs import batch_forecaster
 from calibgym.studies.benchmark.run import judge
 
-DAYS = 2**23  # played for a baseline: its standard error is under 0.002 of a score
+DAYS = 2**23  # played for a baseline. Those of the last four tasks are these games' means, rounded.
 SEARCH_DAYS = 10_000_000
 SAME = 1e-11
 
 
-def baseline(task: Task, days: int = DAYS) -> np.ndarray:
-    """Each game's error."""
-    return judge(task.scripted, task, days // task.horizon, seed=0)
+def baseline(task: Task, days: int = DAYS) -> tuple[float, float]:
+    """The scripted player's mean error, and its standard error."""
+    errors = judge(task.scripted, task, days // task.horizon, seed=0)
+    return errors.mean(), errors.std() / np.sqrt(len(errors))
 
 
 def random_play(task: Task, games: int = 256) -> np.ndarray:
     """Each game's error under uniformly random actions."""
-    import gymnasium as gym
-
     envs = gym.make_vec("Calibration-v0", games, **task.keywords)
     envs.reset(seed=0)
     envs.action_space.seed(0)
@@ -52,9 +57,8 @@ def by_steering(task: Task) -> float:
 
     No error is below the 0 that this reaches.
     """
-    alternate = calibgym.from_policy(
-        lambda observation: np.eye(3)[int(observation[3])], role="forecaster"
-    )  # feature 3: outcome 0 came yesterday
+    came_yesterday = 3  # outcome 0's feature
+    alternate = calibgym.from_policy(lambda seen: np.eye(3)[int(seen[came_yesterday])], role="forecaster")
     return float(judge(alternate, task, 1, seed=0)[0])
 
 
@@ -80,11 +84,8 @@ def by_expectimax(task: Task) -> float:
     return values.item() / task.horizon
 
 
-def _weights_after_each_past(task: Task):
+def _weights_after_each_past(task: Task) -> Iterator[np.ndarray]:
     """For each day, the weight (pasts, 5) of each quarter. Bit t of a past's number is day t's outcome."""
-    from calibgym.game.loop import DailyLoop
-    from calibgym.players.specs import batch_forecaster
-
     pasts = np.arange(2 ** (task.horizon - 1))
     loop = DailyLoop(calibgym.Game(2, task.horizon), len(pasts), batch_forecaster(task.opponent), None)
     loop.start(seed=0)
@@ -127,16 +128,16 @@ METHODS = dict.fromkeys(TASKS, by_ceiling) | {
 }
 
 
-def main(ids: list[str] = typer.Argument(None)) -> None:  # noqa: B008
+def main(ids: Annotated[list[str] | None, typer.Argument()] = None, days: int = DAYS) -> None:
     differing = []
     for env_id in ids or TASKS:
-        task, errors = TASKS[env_id], baseline(TASKS[env_id])
-        found, best = errors.mean(), METHODS[env_id](task)
+        task = TASKS[one_of("task", env_id, TASKS)]
+        (scripted, standard_error), best = baseline(task, days), METHODS[env_id](task)
         print(
-            f"{env_id}: baseline {found:.12f} ± {2 * errors.std() / np.sqrt(len(errors)):.5f}, "
-            f"best {best:.12f}, random play scores {task.score(random_play(task).mean()):.2f}"
+            f"{env_id}: baseline {scripted:.5f} ± {2 * standard_error:.5f}, best {best:.12f}, "
+            f"random play scores {task.score(random_play(task).mean()):.2f}"
         )
-        if abs(found - task.baseline) > SAME or abs(best - task.best) > SAME:
+        if abs(scripted - task.baseline) > 4 * standard_error + SAME or abs(best - task.best) > SAME:
             differing.append(env_id)
     if differing:
         raise SystemExit(f"not as in the table: {', '.join(differing)}")

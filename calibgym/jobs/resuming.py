@@ -67,10 +67,17 @@ class Resumer:
         for key, now in doubted.items():
             if self._fingerprint(key) not in self._unrepeatable:
                 raise self._refusal(key, checks[key].stored, now)
+        for key, saved_job in saved_jobs.items():
+            # It has passed under the new code, so the next run need not do it again. A sample would be stale.
+            if self.has_changed(key, saved_job) and not hasattr(jobs[key], "sample"):
+                self.saved.save(key, saved_job._replace(fingerprint=self._fingerprint(key)))
+
+    def has_changed(self, key: Key, saved_job: SavedJob) -> bool:
+        return self._fingerprint(key) != saved_job.fingerprint
 
     def _check_for(self, key: Key, job: Job, saved_job: SavedJob) -> _Check | None:
         digest, sample = self._fingerprint(key), getattr(job, "sample", None)
-        if digest != saved_job.fingerprint or (digest and self._thorough):
+        if self.has_changed(key, saved_job) or (digest and self._thorough):
             return _Check(job, saved_job.record)
         if digest:
             return _Check(sample, saved_job.sample, is_sample=True) if sample and saved_job.sample else None
@@ -85,7 +92,7 @@ class Resumer:
         change = f"its {name} was {brief(stored[name], 30)}, and is now {brief(now.get(name), 30)}"
         return CalibgymError(
             f"cannot resume {self.saved.folder}: the saved job {_shown(key)} now comes out differently "
-            f"({now.get('failure', change)}). A player or metric has changed, or does not repeat itself "
+            f"({now.get('failure', change)}). Your code or its data has changed, or does not repeat itself "
             "for one seed: choose another folder"
         )
 

@@ -1,7 +1,7 @@
 """Running jobs: here or on an executor, once each, and without one failure stopping the rest."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, as_completed
 from contextlib import ExitStack, contextmanager
 from functools import partial
@@ -34,15 +34,23 @@ class Runner:
             records[key] = resumer.keep(key, result)
         return {key: records[key] for key in jobs}
 
+    def count_changed(self, keys: Iterable[Key]) -> int:
+        """How many of these jobs were saved under other code of the user's, and so will be run again."""
+        if (resumer := self._resumer) is None:
+            return 0
+        return sum(resumer.has_changed(key, job) for key in keys if (job := resumer.saved.load(key)))
+
     def run_here(self, key: Key, job: Job) -> Record:
         """One job in this process, where it can write files and show a bar of its own."""
         return Runner(None, self._resumer, progress=False).run("", {key: job})[key]
 
     def _results(self, label: str, jobs: Mapping[AnyKey, Job]) -> Iterator[tuple[AnyKey, Record]]:
         with progress_bar(label, len(jobs), self.progress and bool(jobs)) as report:
+            failed = 0
             for done, (key, text) in enumerate(self._finish(jobs), 1):
-                yield key, json.loads(text)
-                report(done, f"{done} of {len(jobs)}")
+                failed += "failure" in (record := json.loads(text))
+                yield key, record
+                report(done, f"{done} of {len(jobs)}" + f", {failed} failed" * bool(failed))
 
     def _finish(self, jobs: Mapping[AnyKey, Job]) -> Iterator[tuple[AnyKey, str]]:
         if self.executor is None:

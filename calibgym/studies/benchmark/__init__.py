@@ -1,6 +1,7 @@
 """Scoring a learning algorithm on the tasks."""
 
 import inspect
+import warnings
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from functools import partial
@@ -76,6 +77,12 @@ def benchmark(
         for seed in range(seeds)
     }
     with open_runner(settings, out, workers, progress, lambda key: [function]) as runner:
+        if changed := runner.count_changed(runs):
+            warnings.warn(
+                f"{name}, or a file or value that it uses, has changed since {changed} of these runs were "
+                "saved: they are learned again, and the folder is refused if one comes out differently",
+                stacklevel=2,
+            )
         result = summarise(name, steps, runner.run("benchmark", runs))
         if runner.saved and (result.runs.status == "ok").any():
             save(result, runner.saved.folder)
