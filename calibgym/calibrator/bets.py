@@ -1,23 +1,26 @@
 """The calibrator's arithmetic, on checked arrays. docs/mending.md has the method and the proof.
 
-In its symbols `curves` is K·S, `heat` is ψ, the account's HEAT is S_ψ and its VARIANCE is V − 1.
+In its symbols `curves` is K·S, `rate` is η and `heat` is ψ; an account's HEAT is S_ψ, and its VARIANCE is V.
 """
 
 import numpy as np
 
 from calibgym.jit import inner_kernel, kernel
 
-FLOOR = 1e-9
 ALLOWANCE = 0.1  # times √t
 KNOTS = 17
 MAX_STAKE = 1e6
 NONE = -1  # in place of a slot, an outcome or a group
 
 # The columns of an account. SAVED and AT_RISK are log losses, of the settled rows and of the waiting ones.
-STAKE, ROWS, WAITING, SAVED, AT_RISK, VARIANCE, HEAT = COLUMNS = range(7)
+# AHEAD rows were waiting at the latest forecast, and LAG is what that was at the latest outcome.
+STAKE, ROWS, WAITING, SAVED, AT_RISK, VARIANCE, HEAT, AHEAD, LAG = COLUMNS = range(9)
+# A record's last two columns: the most that its row can lose, and the logarithm of its floor.
+_RISK, _LOG_FLOOR = -2, -1
 
-_RATE, _SLOW_AFTER = 0.3, 20.0
-_HEAT_UNIT, _HEAT_RANGE = 4.0, 3.0
+_FLOORED_MASS = 1e-3  # over √t. It costs twice that, which must stay below the day's allowance, 0.05/√t
+_LEAST_CHANCE = 1e-9  # so that a model's 0 leaves SAVED finite
+_RATE, _HALVING_LAG, _FIRST_VARIANCE, _HEAT_UNIT = 0.3, 5.0, 20.0, 4.0
 _ROUNDS, _CLOSE = 40, 1e-6
 _LIKENESS = np.exp(-np.abs(np.subtract.outer(*[np.linspace(0, 1, KNOTS)] * 2)))
 
@@ -25,16 +28,16 @@ _LIKENESS = np.exp(-np.abs(np.subtract.outer(*[np.linspace(0, 1, KNOTS)] * 2)))
 class Bets:
     """The state of `n_accounts` calibrators. Group a is everybody in account a, and a row lists it first.
 
-    A waiting row has a slot: its `records` hold p (d), the floored log q (d) and the most that it can
-    lose, and its `members` are its groups, padded with NONE.
+    A waiting row has a slot: its `records` hold p (d), log q (d) and two numbers more, and its `members`
+    are its groups, padded with NONE.
     """
 
     def __init__(self, n_outcomes: int, stake: float, n_accounts: int = 1) -> None:
         self.accounts = np.zeros((n_accounts, len(COLUMNS)))
-        self.accounts[:, STAKE] = stake
+        self.accounts[:, STAKE], self.accounts[:, VARIANCE] = stake, _FIRST_VARIANCE
         self.curves = np.zeros((n_accounts, n_outcomes, KNOTS))
         self.peaks = np.zeros(n_accounts)  # each group's largest |curve|
-        self.records = np.zeros((n_accounts, 2 * n_outcomes + 1))
+        self.records = np.zeros((n_accounts, 2 * n_outcomes + 2))
         self.members = np.zeros((n_accounts, 1), np.int64)
 
     def make_room(self, groups: int, slots: int, width: int) -> None:
@@ -82,7 +85,7 @@ def _run(
     for row in range(len(steps)):
         slot, dropped, outcome = steps[row, 0], steps[row, 1], steps[row, 2]
         if dropped != NONE:
-            _release(accounts[members[dropped, 0]], records[dropped, 2 * d])
+            _release(accounts[members[dropped, 0]], records[dropped, _RISK])
         if len(models):
             for k in range(members.shape[1]):
                 members[slot, k] = new_members[row, k] if k < new_members.shape[1] else NONE
@@ -104,26 +107,25 @@ def _bet(
     model: np.ndarray,
     work: np.ndarray,
 ) -> None:
-    """Fill the record. Whatever the outcome, the row loses at most `free`."""
-    d, waiting = len(model), account[WAITING]
+    """Fill the record, and set aside the most that the row can lose."""
+    d, total = len(model), 0.0
     account[ROWS] += 1
-    free = account[STAKE] + ALLOWANCE * np.sqrt(account[ROWS]) + account[SAVED] - account[AT_RISK]
-    free = max(free, 1e-30)  # it is positive, but for rounding
-    floor = min(FLOOR, free / (4 * d))  # it is applied twice, and costs up to d·floor each time
+    floor = _FLOORED_MASS / np.sqrt(account[ROWS]) / d
+    record[_LOG_FLOOR] = np.log(floor)
+    for i in range(d):
+        total += model[i]
+    hottest, coldest = -np.inf, np.inf
+    for i in range(d):
+        record[d + i] = np.log(max(model[i] / total, min(_LEAST_CHANCE, floor)))
+        hottest, coldest = max(hottest, _heat(record, d, i)), min(coldest, _heat(record, d, i))
+
     n_groups, reach = 0, 0.0
     while n_groups < len(groups) and groups[n_groups] != NONE:
         reach += peaks[groups[n_groups]]
         n_groups += 1
-    swing = 2 * reach + _HEAT_RANGE * abs(account[HEAT])
-    affordable = (free - 2 * d * floor) / (1 + account[VARIANCE] + swing * np.sqrt(1 + waiting))
-    rate = min(_RATE / n_groups / (1 + waiting / _SLOW_AFTER), affordable)
-
-    total = 0.0
+    rate = _rate(account, n_groups, 2 * reach + (hottest - coldest) * abs(account[HEAT]), 2 * d * floor)
     for i in range(d):
-        total += model[i]
-    for i in range(d):
-        record[d + i] = np.log(max(model[i] / total, floor))
-        work[0, i] = record[d + i] + rate * account[HEAT] * _heat(record[d + i])
+        work[0, i] = (_HEAT_UNIT + rate * account[HEAT]) * _heat(record, d, i)
     _fixed_point(record[:d], work, curves, groups[:n_groups], rate, rate * reach)
 
     total, risk = 0.0, 0.0
@@ -133,9 +135,20 @@ def _bet(
     for i in range(d):
         record[i] /= total
         risk = max(risk, record[d + i] - np.log(record[i]))
-    record[2 * d] = risk
+    record[_RISK] = risk
     account[AT_RISK] += risk
+    account[AHEAD] = account[WAITING]
     account[WAITING] += 1
+
+
+@inner_kernel
+def _rate(account: np.ndarray, n_groups: int, swing: float, floors_cost: float) -> float:
+    """At most (free − floors_cost)/swing, which is all that the promise needs."""
+    free = account[STAKE] + ALLOWANCE * np.sqrt(account[ROWS]) + account[SAVED] - account[AT_RISK]
+    # A batch's first rows must not spend what its last will need, so expect one as long as the one before.
+    lag = max(account[WAITING], account[LAG])
+    affordable = max(free - floors_cost, 0.0) / (account[VARIANCE] + swing * np.sqrt(1 + lag))
+    return float(min(_RATE / n_groups / (1 + lag / _HALVING_LAG), affordable))
 
 
 @inner_kernel
@@ -189,12 +202,13 @@ def _settle(
     outcome: int,
 ) -> None:
     d = curves.shape[1]
-    _release(account, record[2 * d])
+    _release(account, record[_RISK])
+    account[LAG] = account[AHEAD]
     account[SAVED] += np.log(record[outcome]) - record[d + outcome]
     heat, squares = 0.0, 0.0
     for i in range(d):
         bias = (i == outcome) - record[i]
-        heat += _heat(record[d + i]) * bias
+        heat += _heat(record, d, i) * bias
         squares += bias * bias
     account[HEAT] += heat
     account[VARIANCE] += heat * heat
@@ -224,8 +238,9 @@ def _release(account: np.ndarray, risk: float) -> None:
 
 
 @inner_kernel
-def _heat(log_chance: float) -> float:
-    return max(log_chance / _HEAT_UNIT, -_HEAT_RANGE)
+def _heat(record: np.ndarray, d: int, i: int) -> float:
+    """The floored log q, scaled. Unclipped, so that a temperature can cancel any hint."""
+    return float(max(record[d + i], record[_LOG_FLOOR]) / _HEAT_UNIT)
 
 
 @inner_kernel

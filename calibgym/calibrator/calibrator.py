@@ -57,7 +57,7 @@ class Calibrator:
 
     @property
     def log_evidence(self) -> float:
-        """The log loss saved on the settled rows, in nats. A model's chance below 1e-9 counts as 1e-9."""
+        """The log loss saved on the settled rows, in nats. A model's 0 counts as at most 1e-9."""
         with self._lock:
             return float(self._bets.accounts[0, SAVED])
 

@@ -57,7 +57,7 @@ def check(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
         "account": (float, (len(COLUMNS),)),
         "curves": (float, (n_groups, d, KNOTS)),
         "rows": (np.int64, (n,)),
-        "records": (float, (n, 2 * d + 1)),
+        "records": (float, (n, 2 * d + 2)),
         "members": (np.int64, (n, max(1, members.shape[1]))),
     }
     for name, (dtype, shape) in expected.items():
