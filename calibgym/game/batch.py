@@ -5,6 +5,7 @@ A subclass writes only the batch methods. It inherits the one-game methods of `F
 """
 
 from abc import abstractmethod
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -32,6 +33,20 @@ class Footprint(NamedTuple):
 
     points: int
     buckets: int
+
+
+class BiasMatrix(NamedTuple):
+    """A forecaster's biases as a linear function of the outcomes, if no two of its points coincided.
+
+    Time is cut into rounds of `hold` days. If every day of round u has the one-hot outcome X_u, and U is
+    uniform, the buckets' biases are the sum of column u × (X_u − U). Each column is (buckets,), and may
+    be made only when it is read.
+    """
+
+    hold: int
+    rounds: int
+    buckets: int
+    columns: Iterable[np.ndarray]
 
 
 def _as_row(what: str, distribution: object, n_outcomes: int) -> np.ndarray:
@@ -112,6 +127,10 @@ class BatchPlayer(Player):
 class BatchForecaster(BatchPlayer, Forecaster):
     def footprint(self, game: Game) -> Footprint:
         return Footprint(points=1, buckets=game.horizon)
+
+    def bias_matrix(self, game: Game) -> BiasMatrix | None:
+        """Given by a forecaster whose weights are fixed and whose points are linear in the outcomes."""
+        return None
 
     @property
     def hides_draws(self) -> bool:

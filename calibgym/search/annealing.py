@@ -8,7 +8,7 @@ from calibgym.randomness.seeds import derive_seed
 from calibgym.search.moves import Moves
 from calibgym.search.ranking import Pool, best_of, scored
 from calibgym.search.scorer import OUTCOME, SequenceScorer
-from calibgym.search.starts import explore, scripted_starts
+from calibgym.search.starts import designed_starts, explore, scripted_starts
 
 _EXPLORING_SHARE = 0.3
 _MAX_EXPLORING_GAMES = 20_000
@@ -33,14 +33,14 @@ _RACE = Phase(0.52, 0.15, 0.02)
 _FINISH = Phase(0.4, 0.1, 0.008)
 
 
-def search(scorer: SequenceScorer, days: int) -> Pool:
+def search(scorer: SequenceScorer, days: int, classic: bool) -> Pool:
     """The finalists of a search that stops when the work done reaches `days`.
 
     Every start gets a short tryout. The best of them race against chains that begin as noise, since
     the best start is often a local optimum, such as a constant sequence. The winner runs to the finish.
     """
     scripted = scored(scorer, scripted_starts(scorer), 2)
-    starts = best_of([scripted, *_find_starts(scorer, days)], _MAX_CHAINS)
+    starts = best_of([scripted, *_find_starts(scorer, days, classic)], _MAX_CHAINS)
     if scorer.games_until(days) < 4 * _MAX_CHAINS:
         return starts
     starts = scored(scorer, starts.sequences, 2)  # some forecasters are random only now and then
@@ -62,7 +62,7 @@ def search(scorer: SequenceScorer, days: int) -> Pool:
     return best_of([run(best_of([raced], 1), _FINISH), raced, tried, starts, scripted], _MAX_FINALISTS)
 
 
-def _find_starts(scorer: SequenceScorer, days: int) -> list[Pool]:
+def _find_starts(scorer: SequenceScorer, days: int, classic: bool) -> list[Pool]:
     games = scorer.games_until(days)
     metric = scorer.game.metric
     drawn = metric.built_in and not metric.scorer.pseudo
@@ -70,8 +70,11 @@ def _find_starts(scorer: SequenceScorer, days: int) -> list[Pool]:
         # The draws do not blur the error on the weights, so it is far easier to climb. Every built-in
         # metric is convex in the buckets, so its mean on the draws is at least as high.
         with scorer.scoring(f"pseudo_{metric}"):
-            return [search(scorer, (scorer.days + days) // 2)]
-    return explore(scorer, min(int(_EXPLORING_SHARE * games), _MAX_EXPLORING_GAMES))
+            return [search(scorer, (scorer.days + days) // 2, classic)]
+    designed = [] if classic else designed_starts(scorer, games)
+    return designed + explore(
+        scorer, min(int(_EXPLORING_SHARE * scorer.games_until(days)), _MAX_EXPLORING_GAMES)
+    )
 
 
 def _racers(games: int, horizon: int) -> int:

@@ -61,7 +61,7 @@ def best_response(
     minute. Against `hierarchical` and `treecal` under `dce`, branch and bound goes first, and often
     proves its sequence the worst. Otherwise every sequence is tried if that fits the budget, and
     annealing searches if not. `exact=True` only tries them all, whatever the budget, and `exact=False`
-    only anneals.
+    only anneals. Against `harmonic` and `linear` it anneals on their bias matrix, in a few seconds.
 
     >>> best = best_response("hierarchical(levels=3)", n_outcomes=2)
     >>> round(best.error, 4), best.exact, best.outcomes.shape

@@ -1,6 +1,6 @@
 """What a day of play costs, from static facts alone, so that no budget depends on a clock."""
 
-from calibgym.game.batch import BatchForecaster
+from calibgym.game.batch import BatchForecaster, BiasMatrix
 from calibgym.game.ledger import is_running
 from calibgym.game.rules import Game
 from calibgym.players.sizing import chunk_size
@@ -34,6 +34,11 @@ def gains_nanoseconds(forecaster: BatchForecaster, game: Game) -> int:
     """A day's `gains`: two totals for each forecast that may be drawn, when half the buckets are open."""
     draws = 1 if game.metric.scorer.pseudo else forecaster.footprint(game).points
     return (1 + draws) * total_nanoseconds(forecaster, game)
+
+
+def move_nanoseconds(matrix: BiasMatrix) -> int:
+    """A move of the search on a bias matrix."""
+    return 60 + matrix.buckets // 4
 
 
 def _play_nanoseconds(forecaster: BatchForecaster, game: Game) -> int:

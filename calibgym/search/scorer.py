@@ -10,7 +10,7 @@ from calibgym.game.loop import DailyLoop
 from calibgym.game.rules import Game, under
 from calibgym.players.estimates import SAME_SCORE
 from calibgym.randomness.seeds import derive_seed
-from calibgym.search.costs import batch_width, day_nanoseconds  # noqa: F401
+from calibgym.search.costs import batch_width
 from calibgym.search.quick_greedy import QuickGreedy
 
 # A day of a script that greedy fills in as the game is played.
@@ -55,6 +55,10 @@ class SequenceScorer:
     def games_until(self, days: float) -> int:
         """How many more games fit before the work done passes `days`."""
         return max(0, int(days - self.days) // self.game.horizon)
+
+    def charge(self, days: int) -> None:
+        self.days += days
+        self._report(self.days, "")
 
     @contextmanager
     def scoring(self, metric: str) -> Iterator[None]:
@@ -123,6 +127,5 @@ class SequenceScorer:
             for _ in range(stop - loop.ledger.day):
                 loop.play_day()
             totals[row] = loop.ledger.total()
-        self.days += scripts.size
-        self._report(self.days, "")
+        self.charge(scripts.size)
         return totals

@@ -6,20 +6,26 @@ import numpy as np
 
 from calibgym.display.terminal import progress_bar
 from calibgym.game.batch import BatchForecaster
+from calibgym.game.ledger import is_running
 from calibgym.game.rules import Game
 from calibgym.limits import check_memory
+from calibgym.players.adversaries.greedy import Greedy
+from calibgym.players.adversaries.least_likely import LeastLikely
 from calibgym.players.estimates import estimate
 from calibgym.search.annealing import search
 from calibgym.search.costs import day_nanoseconds
 from calibgym.search.exhaustive import check_exhaustive, exhaustive_days, try_all
-from calibgym.search.ranking import winner
+from calibgym.search.matrix_search import is_linear, search_matrix
+from calibgym.search.ranking import Pool, best_of, scored, winner
 from calibgym.search.scorer import SequenceScorer
+from calibgym.search.starts import one_game
 
 _DEFAULT_NANOSECONDS = 45 * 10**9
 _AMPLE_GAMES_PER_CHOICE = 2_000  # a game offers d·T choices of one day's outcome
 _AMPLE_GAMES_PER_SEQUENCE = 8  # only a random score needs more than one
 _RANKING_SHARE = _MEASURING_SHARE = 0.02
 _MIN_MEASURING_GAMES, _MAX_MEASURING_GAMES = 8, 1_000
+_PLAYED_FINALISTS = 2
 _BYTES_PER_DAY = 1_000  # the scripts in play, their copies and the finalists
 
 
@@ -64,13 +70,28 @@ def search_sequences(
     searched_by = ranked_by - int(_RANKING_SHARE * budget)
     with progress_bar("searching", budget, progress) as report:
         scorer = SequenceScorer(forecaster, game, seed, report)
-        finalists = try_all(scorer, searched_by) if exact else search(scorer, searched_by)
-        outcomes = winner(scorer, finalists, ranked_by)
-        errors = scorer.replay(outcomes[None], measuring)[0]
+        if not exact and not classic and (worst := _worst_for_linear(scorer, budget)):
+            outcomes, errors = worst.sequences[0], worst.errors.repeat(2)
+        else:
+            finalists = try_all(scorer, searched_by) if exact else search(scorer, searched_by, classic)
+            outcomes = winner(scorer, finalists, ranked_by)
+            errors = scorer.replay(outcomes[None], measuring)[0]
         # The mean of two equal numbers is exact, so a replay gives the very same figure.
         error, interval = estimate(errors if np.ptp(errors) else errors[:2])
         report(budget, f"{game.metric} {error:.4f}")
     return Found(error, interval, outcomes.astype(np.int64), bool(exact), budget)
+
+
+def _worst_for_linear(scorer: SequenceScorer, budget: int) -> Pool | None:
+    """A linear forecaster's `dce` is not random and its matrix is exact, so it plays only a few games."""
+    forecaster, game, scripted = scorer.forecaster, scorer.game, (Greedy(), LeastLikely())
+    if not (is_linear(forecaster) and is_running(game.metric.scorer) and game.metric.scorer.pseudo):
+        return None
+    finalists = search_matrix(scorer, budget - (_PLAYED_FINALISTS + len(scripted)) * game.horizon)
+    if finalists is None:
+        return None
+    played = [one_game(adversary, forecaster, game, scorer.seed) for adversary in scripted]
+    return best_of([scored(scorer, finalists[:_PLAYED_FINALISTS], 1), *played], 1)
 
 
 def default_budget(forecaster: BatchForecaster, game: Game) -> int:

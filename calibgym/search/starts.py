@@ -1,5 +1,6 @@
 """Where a search starts: the scripted attacks, and the best finds of a wide exploration."""
 
+import itertools
 import math
 from collections.abc import Iterator
 
@@ -10,6 +11,8 @@ from calibgym.game.loop import DailyLoop
 from calibgym.game.rules import Game
 from calibgym.players.adversaries.least_likely import LeastLikely
 from calibgym.players.play import play_games
+from calibgym.search.matrix_search import is_linear, search_matrix
+from calibgym.search.patterns import patterns
 from calibgym.search.quick_greedy import affordable_greedy
 from calibgym.search.ranking import Pool, best_of, scored
 from calibgym.search.scorer import OPEN, OUTCOME, SequenceScorer
@@ -18,6 +21,8 @@ _KEPT = 2
 _EXCERPT_PARTS = (1, 3, 6)
 _EXCERPTS = sum(2 * parts - 1 for parts in _EXCERPT_PARTS)
 _LONGEST_WORD = 12
+_MATRIX_SHARE = 0.15
+_PATTERN_SHARE, _MOST_PATTERNS = 0.25, 64
 
 
 def scripted_starts(scorer: SequenceScorer) -> np.ndarray:
@@ -44,13 +49,37 @@ def sequence_of(
     adversary: BatchAdversary, forecaster: BatchForecaster, game: Game, seed: int, private: bool
 ) -> np.ndarray:
     """The outcomes (T,) of one game."""
+    return one_game(adversary, forecaster, game, seed, private).sequences[0]
+
+
+def one_game(
+    adversary: BatchAdversary, forecaster: BatchForecaster, game: Game, seed: int, private: bool = False
+) -> Pool:
     sequence = np.empty(game.horizon, OUTCOME)
 
     def write_down(loop: DailyLoop, chunk: slice) -> None:
         sequence[loop.ledger.day - 1] = loop.ledger.outcomes[0]
 
-    play_games(forecaster, adversary, game, 1, seed, write_down, private)
-    return sequence
+    errors = play_games(forecaster, adversary, game, 1, seed, write_down, private)["error"]
+    return Pool(sequence[None], errors)
+
+
+def designed_starts(scorer: SequenceScorer, games: int) -> list[Pool]:
+    """The best of the patterns and of the bias matrix's finalists, for a part of the work of `games`.
+
+    With two outcomes, exploring does better than either, unless the forecaster is linear.
+    """
+    forecaster, game = scorer.forecaster, scorer.game
+    if game.n_outcomes == 2 and not is_linear(forecaster):
+        return []
+    pools, count = [], int(_PATTERN_SHARE * games)
+    if count:
+        finalists = search_matrix(scorer, int(_MATRIX_SHARE * games * game.horizon))
+        if finalists is not None:
+            pools.append(best_of([scored(scorer, finalists[:count], 1)], 2 * _KEPT))
+        regular = np.array(list(itertools.islice(patterns(forecaster, game), min(count, _MOST_PATTERNS))))
+        pools.append(best_of([scored(scorer, regular, 1)], _KEPT))
+    return pools
 
 
 def explore(scorer: SequenceScorer, games: int) -> list[Pool]:

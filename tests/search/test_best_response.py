@@ -247,11 +247,13 @@ def test_a_seed_reproduces_it(metric):
 @pytest.mark.parametrize(("horizon", "games"), [(40, 25), (40, 130), (40, 700), (40, 4000), (6, 900)])
 def test_the_budget_counts_days_played(days_played, horizon, games, metric):
     class Unproved(Hierarchical):
-        """Branch and bound, which plays no days, leaves a subclass alone."""
+        """Branch and bound and the bias matrix, which play no days, leave it alone."""
+
+        def bias_matrix(self, game):
+            return None
 
     best = best_response(Unproved, 3, horizon, budget=games * horizon, metric=metric)
-    assert sum(days_played) <= best.budget == games * horizon
-    assert sum(days_played) > 0.8 * best.budget or games < 500
+    assert 0.75 * best.budget < sum(days_played) <= best.budget == games * horizon
 
 
 def test_the_least_work_is_twenty_games(days_played):

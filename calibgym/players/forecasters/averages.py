@@ -2,12 +2,13 @@
 
 import math
 from abc import abstractmethod
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from calibgym.errors import CalibgymError
-from calibgym.game.batch import BatchForecaster, Footprint
+from calibgym.game.batch import BatchForecaster, BiasMatrix, Footprint
 from calibgym.game.mixture import Mixtures
 from calibgym.game.rules import Game
 from calibgym.game.streams import Streams
@@ -37,6 +38,22 @@ class Curves(NamedTuple):
     def mixture(self, rounds: int) -> tuple[np.ndarray, float]:
         """The shares of the points, oldest first, and of uniform."""
         return _shares(self.mixture_lags, self.mixture_priors, rounds)
+
+    def bias_columns(self, days: np.ndarray) -> Iterator[np.ndarray]:
+        """The bias matrix for rounds of so many `days`. Its rows are the points, then uniform.
+
+        A point's bias is its mass times itself, less each later outcome times its weight in that round.
+        """
+        rounds = len(days)
+        days_per_weight = days[1:] / (self.mixture_lags.cumsum()[:-1] + self.mixture_priors[1:])
+        masses = (
+            np.convolve(days_per_weight[::-1], self.mixture_lags)[: rounds - 1][::-1] if rounds > 1 else 0
+        )
+        scales = masses / (self.point_lags.cumsum()[:-1] + self.point_priors[1:])
+        for now in range(rounds):
+            shares, uniform = self.mixture(now) if now else (np.empty(0), 1.0)
+            later = scales[now:] * self.point_lags[: rounds - 1 - now]
+            yield np.concatenate([-days[now] * shares, later, [-days[now] * uniform]])
 
 
 def _shares(lags: np.ndarray, priors: np.ndarray, rounds: int) -> tuple[np.ndarray, float]:
@@ -77,6 +94,10 @@ class LinearForecaster(BatchForecaster):
 
     def state_bytes(self, game: Game) -> int:
         return 16 * self.rounds(game) * (game.n_outcomes + 1)
+
+    def bias_matrix(self, game: Game) -> BiasMatrix:
+        days = np.diff(np.arange(0, game.horizon, self.hold), append=game.horizon)
+        return BiasMatrix(self.hold, len(days), len(days), self.curves(game).bias_columns(days))
 
     def start(self, game: Game, streams: Streams) -> None:
         games, rounds, d = streams.n_games, self.rounds(game), game.n_outcomes

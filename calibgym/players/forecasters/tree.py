@@ -1,13 +1,14 @@
 """The tree of intervals that `hierarchical` and `treecal` share."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 
 from calibgym.errors import CalibgymError
-from calibgym.game.batch import BatchForecaster, Footprint, Size
+from calibgym.game.batch import BatchForecaster, BiasMatrix, Footprint, Size
 from calibgym.game.mixture import Mixtures
 from calibgym.game.rules import Game
 from calibgym.game.streams import Streams
@@ -53,6 +54,19 @@ class Tree:
             levels += 1
         return cls(levels, branching, block, prior)
 
+    def bias_columns(self, horizon: int) -> Iterator[np.ndarray]:
+        """The bias matrix, in rounds of a block. Row 0 is uniform, and row r the span that opens round r."""
+        rounds = -(-horizon // self.block)
+        for day in range(0, horizon, self.block):
+            column, days = np.zeros(rounds), min(self.block, horizon - day)
+            for span in self.spans:
+                done, start = day // span % self.branching, day - day % span
+                column[start // self.block if done else 0] -= days
+                for later in range(start + span, min(start + (self.branching - done) * span, horizon), span):
+                    share = days / ((later // span % self.branching + self.prior) * span)
+                    column[later // self.block] += share * min(span, horizon - later)
+            yield column / self.levels
+
 
 class TreeForecaster(BatchForecaster):
     fits = "any d; T up to block·branching^levels"
@@ -91,6 +105,10 @@ class TreeForecaster(BatchForecaster):
 
     def state_bytes(self, game: Game) -> int:
         return 16 * self.tree(game).levels * game.n_outcomes
+
+    def bias_matrix(self, game: Game) -> BiasMatrix:
+        tree, blocks = self.tree(game), self.footprint(game).buckets
+        return BiasMatrix(tree.block, blocks, blocks, tree.bias_columns(game.horizon))
 
     def start(self, game: Game, streams: Streams) -> None:
         tree = self.tree(game)
