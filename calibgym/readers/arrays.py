@@ -9,7 +9,7 @@ import numpy as np
 
 from calibgym.errors import CalibgymError, brief
 from calibgym.limits import MAX_OUTCOMES
-from calibgym.readers.cells import CellReader, Cells, check_size
+from calibgym.readers.cells import Cells, cells_of, check_size
 from calibgym.readers.reading import Reading
 
 NPY_MAGIC = b"\x93NUMPY"
@@ -17,25 +17,25 @@ NPY_MAGIC = b"\x93NUMPY"
 
 def cells_from(title: str, values: Any) -> Cells:
     """Cells from values of shape (n,) or (n, k)."""
+    array = as_columns(title, values)
+    if array.dtype.kind in "fiub" and array.dtype.char not in "ef":
+        return Cells(
+            title, _names_of(values), np.array(array, float, order="C"), np.zeros(array.shape, np.int32), []
+        )
+    if array.dtype.kind not in "fOUST":
+        raise CalibgymError(f"{title} must hold numbers or text, not {brief(array.dtype)}")
+    return cells_of(array.T, title, _names_of(values))
+
+
+def as_columns(title: str, values: Any) -> np.ndarray:
+    """(n, k), from values of shape (n,) or (n, k)."""
     array = _as_array(title, values)
     if array.ndim not in (1, 2):
         raise CalibgymError(f"{title} must have shape (n,) or (n, d), not {array.shape}")
     if not array.size:
         raise CalibgymError(f"{title} must not be empty")
-    array = array.reshape(len(array), -1)
-    check_size(title, *array.shape)
-    names = _names_of(values)
-    if array.dtype.kind in "fiub":
-        numbers = np.array(array, float, order="C")
-        if np.ma.isMaskedArray(values):
-            numbers[np.ma.getmaskarray(values).reshape(array.shape)] = np.nan
-        narrow = dict.fromkeys(range(array.shape[1]), array.dtype) if array.dtype.char in "ef" else {}
-        return Cells(title, names, numbers, np.zeros(array.shape, np.int32), [], (), narrow)
-    if array.dtype.kind not in "OUST":
-        raise CalibgymError(f"{title} must hold numbers or text, not {brief(array.dtype)}")
-    reader = CellReader()
-    reader.add([list(map(_as_text, column.tolist())) for column in array.T])
-    return reader.cells(title, names)
+    check_size(title, len(array), array.size // len(array))
+    return array.reshape(len(array), -1)
 
 
 def check_same_index(forecasts: Any, outcomes: Any) -> None:
@@ -73,9 +73,8 @@ def one_for_all(forecasts: Any, n: int, reading: Reading) -> Cells | None:
         return None
     if array.ndim == 2 and len(array) > 1:
         return None
-    if array.size > MAX_OUTCOMES or (
-        array.size != 1 and abs(array.sum() / (100 if reading.percent else 1) - 1) > 0.02
-    ):
+    is_whole = array.size == 1 or abs(array.sum() / (100 if reading.percent else 1) - 1) <= 0.02
+    if array.size > MAX_OUTCOMES or not is_whole:
         return None
     if array.ndim:  # it may be a list that was cut short
         reading.notes.append(f"took the one forecast for all {n:,} rows")
@@ -94,8 +93,9 @@ def _as_array(title: str, values: Any) -> np.ndarray:
         if hasattr(values, "isna"):
             array = np.asarray(values)
             return np.where(values.isna(), np.array(None), array) if array.dtype.kind == "O" else array
-        if np.ma.isMaskedArray(values) and values.dtype.kind not in "fiub":
-            return np.where(np.ma.getmaskarray(values), np.array(None), values.data)
+        if np.ma.isMaskedArray(values):
+            blank = np.nan if values.dtype.kind in "fiub" else np.array(None)
+            return np.where(np.ma.getmaskarray(values), blank, values.data)
         return np.asarray(values)
     except (TypeError, ValueError, RuntimeError) as error:
         cause = "its rows differ in length" if "inhomogeneous" in str(error) else error
@@ -125,9 +125,3 @@ def _names_of(values: Any) -> list[str] | None:
         return None if names == [str(number) for number in range(len(names))] else names
     name = getattr(values, "name", None)
     return [name] if isinstance(name, str) else None
-
-
-def _as_text(value: object) -> str:
-    if isinstance(value, bytes):
-        return value.decode(errors="backslashreplace")
-    return "" if value is None else str(value)

@@ -1,9 +1,8 @@
 """Cells as they were written, whether they came from a file or from an array."""
 
-import math
 import re
 import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -12,6 +11,7 @@ from calibgym.errors import CalibgymError
 
 MAX_ROWS = 20_000_000
 MAX_CELLS = 100_000_000
+EXACT = 2**53  # up to here a float holds every whole number
 
 # What a cell says: a number, a text, or "" if it is blank.
 Value = float | str
@@ -42,7 +42,7 @@ class Cells:
     `names` are the columns' own, if they have any. Otherwise messages use the `origin`: the columns'
     numbers in their table, or what the array is called. The `computed` columns come from expressions.
     `narrow` gives the type of each column that was stored in fewer than 64 bits. `in_thousands` lists the
-    columns whose every comma could part thousands, as in 1,250.
+    columns whose every comma could part thousands, as in 1,250. `has_plus` says that a cell is like +150.
     """
 
     origin: list[int] | str
@@ -53,9 +53,10 @@ class Cells:
     computed: Sequence[int] = ()
     narrow: Mapping[int, np.dtype] = field(default_factory=dict)
     in_thousands: Sequence[int] = ()
+    has_plus: bool = False
 
-    def rows(self, kept: np.ndarray) -> "Cells":
-        return self if kept.all() else replace(self, numbers=self.numbers[kept], kinds=self.kinds[kept])
+    def at(self, rows: np.ndarray) -> "Cells":
+        return replace(self, numbers=self.numbers[rows], kinds=self.kinds[rows])
 
     def as_written(self) -> "Cells":
         """With float32's 0.2 as 0.2, so that it does not lie above an edge at 0.2."""
@@ -74,72 +75,59 @@ class Cells:
             return ("" if column in self.computed else "column ") + spell(self.names[column])
         return self.origin if isinstance(self.origin, str) else f"column {self.origin[column]}"
 
+    def by_word(self, values: Sequence[object], otherwise: float) -> np.ndarray:
+        """(n, k): where a cell holds a word, the value that is given for that word."""
+        return np.array([otherwise] * FIRST_WORD + list(values), type(otherwise))[self.kinds]
+
     def words_that(self, test: Callable[[str], bool]) -> np.ndarray:
-        """Where the cells hold a word that passes the test, (n, k)."""
-        return np.array([False] * FIRST_WORD + [test(word) for word in self.words])[self.kinds]
+        return self.by_word(list(map(test, self.words)), False)
+
+    def with_truths(self, column: int) -> np.ndarray:
+        """The column (n,), with 1 and 0 for yes and no. Among words such as VF and M, F is not False."""
+        kinds, numbers = self.kinds[:, column], self.numbers[:, column]
+        truths = self.by_word(list(map(truth_of, self.words)), np.nan)[:, column]
+        return numbers if (np.isnan(truths) & (kinds >= FIRST_WORD)).any() else np.fmax(numbers, truths)
 
 
-def side_by_side(parts: Sequence[Cells], origin: list[int], names: list[str] | None) -> Cells:
-    """Cells of one column each, as one."""
-    known: dict[str, int] = {}
-    kinds = []
-    for part in parts:
-        words = [known.setdefault(word, FIRST_WORD + len(known)) for word in part.words]
-        kinds.append(np.array([NUMBER, PERCENTAGE, *words], np.int32)[part.kinds])
-    narrow = {column: part.narrow[0] for column, part in enumerate(parts) if part.narrow}
-    in_thousands = [column for column, part in enumerate(parts) if part.in_thousands]
-    numbers = np.hstack([part.numbers for part in parts])
-    return Cells(origin, names, numbers, np.hstack(kinds), list(known), (), narrow, in_thousands)
+def cells_of(
+    columns: np.ndarray | list[np.ndarray], origin: list[int] | str, names: list[str] | None
+) -> Cells:
+    """From k columns of n numbers, or of anything else, which is read as text."""
+    shape, words, has_plus = (len(columns[0]), len(columns)), dict[str, int](), False
+    numbers, kinds, narrow, thousands = np.empty(shape), np.zeros(shape, np.int32), {}, []
+    for place, values in enumerate(columns):
+        if values.dtype.kind in "fiub":
+            numbers[:, place] = values
+            narrow |= {place: values.dtype} if values.dtype.char in "ef" else {}
+            continue
+        is_float = np.array([isinstance(value, float) for value in values.tolist()])
+        numbers[is_float, place] = values[is_float].astype(float)
+        texts: dict[str, int] = {}
+        which = [texts.setdefault(v if type(v) is str else as_text(v), len(texts)) for v in values[~is_float]]
+        cells = [
+            (value, PERCENTAGE if "%" in text else NUMBER)
+            if isinstance(value := value_of(text), float)
+            else (np.nan, words.setdefault(value, FIRST_WORD + len(words)))
+            for text in texts
+        ]
+        numbers[~is_float, place], kinds[~is_float, place] = np.reshape(cells, (-1, 2))[which].T
+        thousands += [place] * in_thousands(texts)
+        has_plus |= bool(re.search(r"(?<![eE])\+\d{3}", " ".join(texts)))
+    return Cells(origin, names, numbers, kinds, list(words), (), narrow, thousands, has_plus)
 
 
-class CellReader:
-    """Turns texts into cells a batch at a time, so that a long file is never held as strings."""
-
-    def __init__(self) -> None:
-        self._kinds_of_words: dict[str, int] = {}
-        self._in_thousands: dict[int, bool] = {}
-        self._batches: list[tuple[np.ndarray, np.ndarray]] = []
-
-    def add(self, columns: Sequence[Sequence[str]]) -> None:
-        for column, texts in enumerate(columns):
-            if self._in_thousands.get(column, True) and "," in "".join(texts):
-                self._in_thousands[column] = all(_THOUSANDS.fullmatch(text) for text in texts if "," in text)
-        numbers, kinds = zip(*map(self._read_column, columns), strict=True)
-        self._batches.append((np.column_stack(numbers), np.column_stack(kinds)))
-
-    def cells(self, origin: list[int] | str, names: list[str] | None) -> Cells:
-        numbers, kinds = map(np.concatenate, zip(*self._batches, strict=True))
-        in_thousands = [column for column, could_be in self._in_thousands.items() if could_be]
-        return Cells(origin, names, numbers, kinds, list(self._kinds_of_words), in_thousands=in_thousands)
-
-    def _read_column(self, texts: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
-        numbers = _plain_numbers(texts)
-        if numbers is not None:
-            return numbers, np.zeros(len(texts), np.int32)
-        positions: dict[str, int] = {}
-        order = [positions.setdefault(text, len(positions)) for text in texts]
-        distinct_numbers, kinds = zip(*map(self._read_cell, positions), strict=True)
-        return np.array(distinct_numbers)[order], np.array(kinds, np.int32)[order]
-
-    def _read_cell(self, text: str) -> tuple[float, int]:
-        value = value_of(text)
-        if isinstance(value, float):
-            return value, PERCENTAGE if "%" in text else NUMBER
-        return math.nan, self._kinds_of_words.setdefault(value, FIRST_WORD + len(self._kinds_of_words))
+def in_thousands(texts: Iterable[str]) -> bool:
+    """Whether they have commas, each of which could part thousands."""
+    with_commas = [text for text in texts if "," in text]
+    return bool(with_commas) and all(map(_THOUSANDS.fullmatch, with_commas))
 
 
-def _plain_numbers(texts: Sequence[str]) -> np.ndarray | None:
-    """The quick way, for texts that are all finite numbers."""
-    joined = "".join(texts)
-    if "_" in joined:  # float reads 1_0 as 10
-        return None
-    if "," in joined:
-        texts = [text.replace(",", ".") for text in texts]
-    try:
-        numbers = np.array([float(text or "nan") for text in texts])
-    except ValueError:
-        return None
-    return numbers if (~np.isfinite(numbers)).sum() == texts.count("") else None
+def as_text(value: object) -> str:
+    if isinstance(value, float):
+        return "" if value != value else spell(float(value))
+    if isinstance(value, bytes):
+        return value.decode(errors="backslashreplace")
+    return "" if value is None or (text := str(value)) == "NaT" else text
 
 
 def value_of(text: str) -> Value:

@@ -2,13 +2,15 @@
 
 import ast
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Sequence
 from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from calibgym.errors import CalibgymError, brief
+from calibgym.readers.cells import Cells, fold, key_of, spell, truth_of
+from calibgym.readers.reading import Reading
 
 MAX_CHARACTERS = 2000
 MAX_TERMS = 200  # names, numbers, operators and brackets
@@ -24,23 +26,12 @@ _TOKEN = re.compile(
     )""",
     re.VERBOSE,
 )
-_ARITHMETIC: dict[type, np.ufunc] = {
-    ast.Add: np.add,
-    ast.Sub: np.subtract,
-    ast.Mult: np.multiply,
-    ast.Div: np.divide,
+_OPERATIONS: dict[type, np.ufunc] = {
+    **{ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide},
+    **{ast.USub: np.negative, ast.UAdd: np.positive, ast.Eq: np.equal, ast.NotEq: np.not_equal},
+    **{ast.Lt: np.less, ast.LtE: np.less_equal, ast.Gt: np.greater, ast.GtE: np.greater_equal},
 }
-_ORDERINGS: dict[type, np.ufunc] = {
-    ast.Lt: np.less,
-    ast.LtE: np.less_equal,
-    ast.Gt: np.greater,
-    ast.GtE: np.greater_equal,
-}
-_ALLOWED = (
-    *(ast.BinOp, ast.UnaryOp, ast.Compare, ast.Name, ast.Load, ast.USub, ast.UAdd, ast.Eq, ast.NotEq),
-    *_ARITHMETIC,
-    *_ORDERINGS,
-)
+_ALLOWED = (ast.BinOp, ast.UnaryOp, ast.Compare, ast.Name, ast.Load, *_OPERATIONS)
 
 
 class Operand(NamedTuple):
@@ -48,13 +39,6 @@ class Operand(NamedTuple):
 
     text: str
     kind: str  # "name", "number" or "text"
-
-
-class Values(NamedTuple):
-    """`numbers` is NaN where a row holds text. `words` numbers the texts from 1, and is 0 elsewhere."""
-
-    numbers: np.ndarray
-    words: np.ndarray | int = 0
 
 
 class Expression:
@@ -88,44 +72,69 @@ class Expression:
         if not self.names:
             raise self._fault("it names no column, and a column's number goes in backticks, as in `2`/10")
 
-    def evaluate(
-        self, values: Mapping[Operand, Values], numbers: Callable[[Operand], np.ndarray]
-    ) -> np.ndarray:
-        """The value in each row. `numbers` gives an operand that arithmetic needs, or refuses its text."""
+    def evaluate(self, cells: Cells, columns: Sequence[int], reading: Reading) -> np.ndarray:
+        """The value in each row (n,), from the cells' column for each name. Yes and no are 1 and 0."""
+        column_of, words = dict(zip(self.names, columns, strict=True)), list(map(fold, cells.words))
+        codes = {word: code for code, word in enumerate(words)}
+
+        def value(node: ast.expr, may_be_text: bool = False) -> tuple[np.ndarray, np.ndarray | float]:
+            """Its numbers, and a code for each text, whatever its case. NaN where a row holds the other."""
+            if not isinstance(node, ast.Name):
+                return number(node), np.nan
+            text, kind = self.operands[node.id]
+            if kind == "name":
+                column = column_of[text]
+                found = cells.with_truths(column) if may_be_text else numbers_in(cells, column, reading)
+                return found, cells.by_word([codes[word] for word in words], np.nan)[:, column]
+            if isinstance(key := key_of(text), float):
+                return np.array(key), np.nan
+            if truth_of(key) is None and not may_be_text:
+                raise reading.error(f"in {spell(self.text)}, text can be compared only with == and !=")
+            if truth_of(key) is None and key not in codes:
+                reading.notes.append(f"no row holds {spell(text)}, which {spell(self.text)} looks for")
+            return np.array(truth_of(key), float), codes.get(key, np.nan)
 
         def number(node: ast.expr) -> np.ndarray:
-            if isinstance(node, ast.Name):
-                return numbers(self.operands[node.id])
             if isinstance(node, ast.UnaryOp):
-                return number(node.operand) * (-1 if isinstance(node.op, ast.USub) else 1)
+                return np.asarray(_OPERATIONS[type(node.op)](number(node.operand)))
             if isinstance(node, ast.BinOp):
-                return np.asarray(_ARITHMETIC[type(node.op)](number(node.left), number(node.right)))
-            assert isinstance(node, ast.Compare)
-            sides = [side(each) for each in (node.left, *node.comparators)]
-            return reduce(np.multiply, map(compare, node.ops, sides, sides[1:]))
-
-        def side(node: ast.expr) -> Operand | np.ndarray:
-            return self.operands[node.id] if isinstance(node, ast.Name) else without_float_error(number(node))
-
-        def compare(operator: ast.cmpop, *sides: Operand | np.ndarray) -> np.ndarray:
-            if type(operator) in _ORDERINGS:
-                left, right = (numbers(each) if isinstance(each, Operand) else each for each in sides)
-                truths = _ORDERINGS[type(operator)](left, right)
-            else:
-                first, second = (
-                    values[each] if isinstance(each, Operand) else Values(each) for each in sides
+                return np.asarray(_OPERATIONS[type(node.op)](number(node.left), number(node.right)))
+            if isinstance(node, ast.Compare):
+                return reduce(
+                    np.multiply, map(compare, node.ops, [node.left, *node.comparators], node.comparators)
                 )
-                same = (first.numbers == second.numbers) | ((first.words == second.words) & (first.words > 0))
-                truths = same == isinstance(operator, ast.Eq)
-            for each in sides:  # 0/0 is neither true nor false
-                truths = truths if isinstance(each, Operand) else np.where(np.isnan(each), np.nan, truths)
-            return np.asarray(truths, float)
+            return value(node)[0]
+
+        def compare(sign: ast.cmpop, *nodes: ast.expr) -> np.ndarray:
+            sides, undefined = [], np.False_
+            for node in nodes:
+                numbers, texts = value(node, isinstance(sign, ast.Eq | ast.NotEq))
+                if not isinstance(node, ast.Name):  # 0/0 is neither true nor false
+                    numbers, undefined = without_float_error(numbers), undefined | np.isnan(numbers)
+                sides.append((numbers, texts))
+            truths = _OPERATIONS[type(sign)](sides[0][0], sides[1][0])
+            if isinstance(sign, ast.Eq | ast.NotEq):
+                truths = np.where(sides[0][1] == sides[1][1], isinstance(sign, ast.Eq), truths)
+            return np.where(undefined, np.nan, truths)
 
         with np.errstate(all="ignore"):
-            return number(self._tree)
+            numbers = number(self._tree)
+        if not (finite := np.isfinite(numbers)).all():
+            raise reading.error(f"{spell(self.text)} has no finite value", finite.argmin())
+        return numbers
 
     def _fault(self, cause: str) -> CalibgymError:
         return CalibgymError(f"{brief(self.text)} is not an expression: {cause}")
+
+
+def numbers_in(cells: Cells, column: int, reading: Reading) -> np.ndarray:
+    """The column (n,), which may hold no text but yes and no."""
+    if (texts := np.isnan(numbers := cells.with_truths(column))).any():
+        value = cells.value(row := int(texts.argmax()), column)
+        raise reading.error(
+            f"{spell(value)} in {cells.place(column)} is not a number{reading.advice_on(value)}", row
+        )
+    return numbers
 
 
 def has_operators(text: str) -> bool:

@@ -4,6 +4,7 @@ import numpy as np
 
 from calibgym.game.mixture import SUM_TOLERANCE
 from calibgym.readers.cells import NUMBER, PERCENTAGE, Cells, is_marker, spell
+from calibgym.readers.quantities import check_quantities
 from calibgym.readers.reading import Reading
 from calibgym.readers.scales import advice_on_scale, from_logits, from_odds
 
@@ -41,10 +42,8 @@ def missing_forecasts(cells: Cells, percent: bool, reading: Reading) -> np.ndarr
         return np.asarray(listed.any(axis=1))
     numbers = probabilities_in(cells, percent)
     valid = (numbers >= 0) & (numbers <= 1)
-    if (kept := np.asarray((listed & valid).any(axis=1))).any():
-        reading.notes.append(
-            f"kept {reading.first_of(kept)} whose forecast equals a missing value, but is a probability"
-        )
+    kept = np.asarray((listed & valid).any(axis=1))
+    reading.note_rows(kept, "kept {} whose forecast equals a missing value, but is a probability")
     return np.asarray((listed & ~valid).any(axis=1))
 
 
@@ -52,11 +51,33 @@ def read_forecasts(cells: Cells, percent: bool, reading: Reading) -> np.ndarray:
     """Probability vectors (n, d). One column is the probability of outcome 1."""
     if reading.logits or reading.odds:
         numbers = (from_logits if reading.logits else from_odds)(cells, reading)
+    elif reading.normalise:
+        numbers = _shares(cells, percent, reading)
     else:
         numbers = _probabilities(cells, percent, reading)
     if numbers.shape[1] == 1:
         return np.hstack([1 - numbers, numbers])
     return _renormalised(numbers, reading)
+
+
+def _shares(cells: Cells, percent: bool, reading: Reading) -> np.ndarray:
+    """Each row over its sum. They may be counts or weights, so only a marker is too large."""
+    numbers = probabilities_in(cells, percent)
+    if numbers.shape[1] == 1:
+        raise reading.error(f"{reading.flag('normalise')} needs a forecast column for each outcome")
+    if (invalid := ~(np.isfinite(numbers) & (numbers >= 0))).any():
+        row, column = divmod(int(invalid.argmax()), invalid.shape[1])
+        raise reading.error(_why_invalid(cells, invalid, row, column, percent, reading), row)
+    if numbers.max() > 1:
+        check_quantities(cells, True, reading)
+    if not (usable := np.isfinite(sums := numbers.sum(axis=1)) & (sums > 0)).all():
+        raise reading.error(
+            f"the forecast sums to {sums[usable.argmin()]:g}, so it has no shares", usable.argmin()
+        )
+    reading.note_rows(
+        sums == sums.min(), f"divided each forecast by its sum; the least is {sums.min():.4g}, in {{}}"
+    )
+    return np.asarray(numbers / sums[:, None])
 
 
 def _probabilities(cells: Cells, percent: bool, reading: Reading) -> np.ndarray:
@@ -68,9 +89,7 @@ def _probabilities(cells: Cells, percent: bool, reading: Reading) -> np.ndarray:
             row, column = divmod(int(invalid.argmax()), invalid.shape[1])
             raise reading.error(_why_invalid(cells, invalid, row, column, percent, reading), row)
         numbers, misses = numbers.clip(0, 1), np.maximum(-numbers, numbers - 1).max(axis=1)
-        reading.notes.append(
-            f"clipped {reading.first_of(misses > 0)} that missed [0, 1], by at most {misses.max():.2g}"
-        )
+        reading.note_rows(misses > 0, "clipped {} that missed [0, 1], by at most ", f"{misses.max():.2g}")
     place = cells.place(0) if numbers.shape[1] == 1 else "the forecasts"
     signed = cells.kinds == PERCENTAGE
     if percent or signed.all():
@@ -110,12 +129,10 @@ def _renormalised(numbers: np.ndarray, reading: Reading) -> np.ndarray:
         row = int(wrong.argmax())
         raise reading.error(
             f"the forecast sums to {sums[row]:.6g}, and rounding explains a miss of only {allowed:g}: "
-            "each outcome needs one column of probabilities",
+            f"each outcome needs its probability, or add {reading.option('normalise')} to divide by the sum",
             row,
         )
     if (rounded := misses > SUM_TOLERANCE).any():
         numbers[rounded] /= sums[rounded, None]
-        reading.notes.append(
-            f"renormalised {reading.first_of(rounded)} whose sum missed 1, by at most {misses.max():.2g}"
-        )
+        reading.note_rows(rounded, "renormalised {} whose sum missed 1, by at most ", f"{misses.max():.2g}")
     return numbers

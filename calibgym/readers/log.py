@@ -2,8 +2,10 @@
 
 import os
 import warnings
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,18 +16,29 @@ from calibgym.limits import MAX_OUTCOMES
 from calibgym.readers.alignment import align
 from calibgym.readers.arrays import cells_from, check_same_index, load_npy, one_for_all
 from calibgym.readers.cells import BLANKS, NUMBER, Cells, fold, key_of
-from calibgym.readers.columns import Column, Columns, Names, as_columns, in_header, is_name
+from calibgym.readers.expressions import has_operators
 from calibgym.readers.forecasts import in_percent, missing_forecasts, read_forecasts
 from calibgym.readers.formats.detect import open_table
 from calibgym.readers.order import note_better_order
 from calibgym.readers.outcomes import read_outcomes
 from calibgym.readers.reading import Reading, Values
-from calibgym.readers.sides import Side, compute, read_sides
+from calibgym.readers.sides import Side, compute, fields_in, find_terms, side_of
+from calibgym.readers.table import Column, Columns, Field, Names, Table, Use, column_list, is_name
+
+# What needs pandas is imported where it is used, since that takes longer than most logs do to score.
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from calibgym.readers.pivots import Questions
 
 
 @dataclass(frozen=True, eq=False)
 class Log:
-    """`forecasts` (n, d), if it has any, and `outcomes` (n,). `notes` tell how they were read."""
+    """`forecasts` (n, d), if it has any, and `outcomes` (n,). `notes` tell how they were read.
+
+    `kept` marks those n among the rows as given, or among a long table's questions. `beside` holds their
+    other columns that were asked for. `outcome_columns` names the columns that the outcomes came from.
+    """
 
     forecasts: np.ndarray | None
     outcomes: np.ndarray
@@ -33,6 +46,9 @@ class Log:
     names: list[str] | None
     left_out: int
     notes: list[str]
+    kept: np.ndarray
+    outcome_columns: tuple[str, ...] = ()
+    beside: "pd.DataFrame | None" = None
 
     def warn(self, prefix: str = "") -> None:
         """Raise each note as a warning, at the caller's caller."""
@@ -52,28 +68,31 @@ def read_log(
     logits: bool = False,
     odds: bool = False,
     edges: Values = None,
+    outcomes_file: StrPath | None = None,
+    on: Columns = None,
+    by: Columns = None,
+    classes: Column | None = None,
+    normalise: bool = False,
+    beside: Columns = (),
 ) -> Log:
-    """A file's log. With a .npy file, `outcome` or `forecast` is the other file of the pair.
+    """A file's log. With a .npy file, `outcomes_file`, `outcome` or `forecast` is the other of the pair.
 
     `for_command` is for `calibgym score`, which needs forecasts, and whose messages advise flags.
     """
-    file = _existing_file(path)
-    reading = Reading(str(file), missing, labels, percent, for_command, logits, odds, edges)
-    if not is_npy(file):
-        reading.has_columns = True
-        columns = as_columns("forecast", forecast), as_columns("outcome", outcome)
-        table = open_table(file, Names(columns[0] + columns[1]), reading)
-        # A name that holds a comma need not be quoted.
-        wanted: list[list[str | int]] = [
-            [whole] if isinstance(whole, str) and _is_one_name(whole, parts, table.header or []) else parts
-            for whole, parts in zip((forecast, outcome), columns, strict=True)
-        ]
-        return _log_from(*read_sides(table, wanted[0], wanted[1], reading), reading)
-    others = [other for other in (outcome, forecast) if other is not None]
-    if len(others) > 1 or not all(map(is_npy, others)):
+    files = [_existing_file(each) for each in ((path,) if outcomes_file is None else (path, outcomes_file))]
+    reading = Reading(str(files[0]), missing, labels, percent, for_command, logits, odds, edges, normalise)
+    shape = {"on": on, "by": by, "classes": classes, "beside": None if beside in ((), [], "") else beside}
+    if not any(map(is_npy, files)):
+        return _read_tables(files, {"forecast": forecast, "outcome": outcome} | shape, reading)
+    others = [other for other in (outcomes_file, outcome, forecast) if other is not None]
+    if not all(map(is_npy, files)):
+        raise reading.error("a .npy file goes only with another: a second file is for a pair, or for a join")
+    if len(others) > 1 or not all(map(is_npy, others)) or any(each is not None for each in shape.values()):
         raise reading.error("a .npy file has no columns to name: give the other .npy file of the pair")
-    arrays = [load_npy(file), *(load_npy(_existing_file(other)) for other in others)]
-    if outcome is None:
+    if for_command and not others:
+        raise CalibgymError(f"give the outcomes' .npy file too: calibgym score {files[0]} OUTCOMES.npy")
+    arrays = [load_npy(file) for file in (files[0], *map(_existing_file, others))]
+    if forecast is not None:
         arrays.reverse()
     reading.source = " and ".join(str(cells.origin) for cells in arrays)
     reading.places = np.arange(len(arrays[-1].numbers))
@@ -107,13 +126,98 @@ def _existing_file(path: object) -> Path:
     return file
 
 
-def _is_one_name(whole: str, parts: list[Column], header: list[str]) -> bool:
-    parts_are_columns = all(not is_name(part) or in_header(str(part), header) for part in parts)
-    return len(parts) > 1 and not parts_are_columns and in_header(whole, header)
+def _read_tables(files: list[Path], given: dict[str, Columns], reading: Reading) -> Log:
+    """The first file has the forecasts, and the last the outcomes."""
+    wanted = {what: column_list(what, columns) for what, columns in given.items()}
+    _check_options(wanted, len(files) > 1, reading)
+    reading.has_columns, long = True, wanted["by"] + wanted["classes"]
+    readings = [reading, replace(reading, source=str(files[-1]), notes=[])]
+    sought = [wanted["forecast"] + wanted["outcome"] + long]
+    if wanted["on"]:  # an expression may span the files
+        plain = [
+            [each for each in wanted[side] if not has_operators(str(each))]
+            for side in ("forecast", "outcome")
+        ]
+        sought = [wanted["on"] + plain[0] + long, wanted["on"] + plain[1]]
+    with ExitStack() as stack:
+        tables = list(map(stack.enter_context, map(open_table, files, map(Names, sought), readings)))
+        first, last = tables[0], tables[-1]
+        forecast, outcome = (
+            _listed(given[side], wanted[side], table)
+            for side, table in (("forecast", first), ("outcome", last))
+        )
+        unnamed = {
+            "forecast": not forecast and (reading.for_command or long),
+            "outcome": not outcome and last.width > 1,
+        }
+        if advice := [reading.option(option, "COLUMN") for option in unnamed if unnamed[option]]:
+            table = first if unnamed["forecast"] else last
+            raise table.reading.error(f"add {' and '.join(advice)}: {table}")
+        if first is last:
+            terms = find_terms(forecast + (outcome or [1]), first)
+        else:
+            terms = find_terms(forecast, first, last) + find_terms(outcome or [1], last, first)
+        sides, keys, by = (
+            (terms[: len(forecast)], terms[len(forecast) :]),
+            [each.find(wanted["on"]) for each in tables],
+            first.find(long),
+        )
+        beside = list(dict.fromkeys(first.find([column], last)[0] for column in wanted["beside"]))
+        uses: dict[Field, Use] = dict.fromkeys(beside, "feature") | dict.fromkeys(fields_in(terms), "value")
+        uses |= dict.fromkeys(keys[0] + keys[-1] + by + (fields_in(sides[0]) if reading.odds else []), "text")
+        for table in tables:
+            table.load(uses)
+    unmatched, questions = None, None
+    if wanted["on"]:
+        from calibgym.readers.joins import join
+
+        unmatched = join(keys[0], keys[1], may_repeat=bool(long))
+    if long:
+        from calibgym.readers.pivots import Questions
+
+        questions = Questions(by[:-1], by[-1], reading)
+    log = _log_from(side_of(sides[0]) if forecast else None, side_of(sides[1]), reading, unmatched, questions)
+    if beside:
+        from calibgym.readers.beside import frame_of
+
+        log = replace(log, beside=frame_of(beside, log.kept, questions))
+    reading.notes += [f"in {files[-1]}, {note}" for note in readings[1].notes]
+    return replace(
+        log, outcome_columns=tuple(field.name or str(field.place + 1) for field in fields_in(sides[1]))
+    )
 
 
-def _log_from(forecasts: Side | None, outcomes: Side, reading: Reading) -> Log:
-    columns = forecasts.names if forecasts else None
+def _check_options(wanted: dict[str, list[Column]], two_files: bool, reading: Reading) -> None:
+    if two_files and not wanted["on"]:
+        raise CalibgymError(
+            f"a second table needs {reading.option('on', 'KEY')}, the columns that both files share"
+        )
+    if wanted["on"] and not two_files:
+        raise CalibgymError(f"{reading.flag('on')} joins two tables: give the outcomes' file too")
+    if len(wanted["classes"]) != bool(wanted["by"]):
+        raise CalibgymError(
+            f"a long table needs {reading.flag('by')}, and one column as {reading.flag('classes')}"
+        )
+
+
+def _listed(whole: Columns, parts: list[Column], table: Table) -> list[Column]:
+    """A name that holds a comma need not be quoted."""
+    are_columns = all(not is_name(part) or table.has(str(part)) for part in parts)
+    return (
+        [whole]
+        if isinstance(whole, str) and len(parts) > 1 and not are_columns and table.has(whole)
+        else parts
+    )
+
+
+def _log_from(
+    forecasts: Side | None,
+    outcomes: Side,
+    reading: Reading,
+    unmatched: np.ndarray | None = None,
+    questions: "Questions | None" = None,
+) -> Log:
+    columns = questions.classes if questions else forecasts.names if forecasts else None
     absent = _absent(outcomes.cells, [*(columns or ()), *reading.label_names], reading)
     if reading.missing_numbers:
         absent |= np.isin(outcomes.cells.as_written().numbers, reading.missing_numbers).any(axis=1)
@@ -122,26 +226,39 @@ def _log_from(forecasts: Side | None, outcomes: Side, reading: Reading) -> Log:
         _check_shapes(forecasts, outcomes, reading)
         percent = reading.percent if forecasts.terms else in_percent(forecasts.cells, reading)
         absent |= _absent(forecasts.cells, [], reading) | missing_forecasts(forecasts.cells, percent, reading)
-    if absent.all():
+    reading.note_rows(
+        absent if unmatched is None else absent & ~unmatched, "left out {} with a blank or missing value"
+    )
+    kept = rows = ~absent if unmatched is None else ~absent & ~unmatched
+    if questions:
+        kept = np.bincount(questions.of_row, ~rows) == 0
+        reading.note_rows(rows & ~kept[questions.of_row], "left out {} of the same questions too")
+        rows = kept[questions.of_row]
+    if not kept.any():
+        what = "questions have a row without a match or with" if questions else "have"
         raise reading.error(
-            f"no row is left: all {len(absent):,} have a blank or missing value{reading.if_all_blank}"
+            f"no row is left: all {len(kept):,} {what} a blank or missing value{reading.if_all_blank}"
         )
-    if left_out := int(absent.sum()):
-        reading.notes.append(f"left out {reading.first_of(absent)} with a blank or missing value")
-    reading.places = reading.places[~absent]
-    outcome_cells = compute(outcomes, ~absent, False, reading)
+    reading.keep(rows)
+    outcome_cells = compute(outcomes, rows, False, reading)
     if not forecasts:
-        if reading.logits or reading.odds:
-            raise reading.error("logits and odds are kinds of forecast, and no forecast column is given")
+        if reading.logits or reading.odds or reading.normalise:
+            raise reading.error(
+                "logits, odds and normalise are for forecasts, and no forecast column is given"
+            )
         vectors, found = None, read_outcomes(outcome_cells, None, None, reading)
         reading.notes += filter(None, [found.note])
     else:
-        cells = compute(forecasts, ~absent, True, reading)
-        vectors = read_forecasts(cells, in_percent(cells, reading) if forecasts.terms else percent, reading)
+        cells = compute(forecasts, rows, True, reading)
+        if questions:
+            cells, outcome_cells = questions.pivot(cells, outcome_cells, kept, reading)
+        vectors = read_forecasts(
+            cells, in_percent(cells, reading) if forecasts.terms or questions else percent, reading
+        )
         found = read_outcomes(outcome_cells, vectors.shape[1], columns, reading)
         vectors, found = align(vectors, found, cells, outcome_cells, reading)
         note_better_order(vectors, found.numbers, found.names, reading)
-    return Log(vectors, found.numbers, found.n_outcomes, found.names, left_out, reading.notes)
+    return Log(vectors, found.numbers, found.n_outcomes, found.names, int((~kept).sum()), reading.notes, kept)
 
 
 def _absent(cells: Cells, labels: list[str], reading: Reading) -> np.ndarray:
@@ -152,7 +269,7 @@ def _absent(cells: Cells, labels: list[str], reading: Reading) -> np.ndarray:
 
 
 def _check_shapes(forecasts: Side, outcomes: Side, reading: Reading) -> None:
-    n, d, n_outcomes = len(forecasts.cells.numbers), forecasts.width, len(outcomes.cells.numbers)
+    (n, d), n_outcomes = forecasts.cells.numbers.shape, len(outcomes.cells.numbers)
     if n != n_outcomes:
         turned = ": a forecast is a row, so transpose them" if d == n_outcomes else ""
         raise reading.error(f"there are {n:,} forecasts and {n_outcomes:,} outcomes{turned}")

@@ -15,12 +15,12 @@ def check_quantities(cells: Cells, is_forecast: bool, reading: Reading) -> None:
     for column, numbers in enumerate(cells.numbers.T):
         for marker in _markers_in(numbers):
             rows, place = numbers == marker, f"{spell(marker)} in {cells.place(column)}"
-            advice = f"to leave such rows out, add {reading.option('missing', marker)}"
+            advice = reading.leave_out(marker)
             others = numbers[~rows]
             among_probabilities = is_forecast and others.min() >= 0 and others.max() <= 1
             if (marker <= -99 or among_probabilities) and not (is_forecast and reading.logits):
                 raise reading.error(f"{place} looks like a missing value: {advice}", int(rows.argmax()))
-            reading.notes.append(f"took {place} as a true value, in {reading.first_of(rows)}: {advice}")
+            reading.note_rows(rows, f"took {place} as a true value, in {{}}: ", advice)
 
 
 def _markers_in(numbers: np.ndarray) -> list[float]:

@@ -3,8 +3,11 @@
 import csv
 import math
 import shlex
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+from operator import index
+from typing import SupportsIndex
 
 import numpy as np
 
@@ -32,15 +35,18 @@ class Reading:
     logits: bool = False
     odds: bool = False
     given_edges: Values = None
+    normalise: bool = False
     has_columns: bool = False  # so that advice may offer an expression
     if_all_blank: str = ""
     unit: str = "row"
+    noun: str = "row"
+    joined: "Reading | None" = None  # the second file's, with the places of the same rows
     places: np.ndarray = field(default_factory=lambda: np.zeros(0, np.int64))
     notes: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         scales = {"percent": self.percent, "logits": self.logits, "odds": self.odds}
-        for name, chosen in scales.items():
+        for name, chosen in (scales | {"normalise": self.normalise}).items():
             if not isinstance(chosen, bool | np.bool_):
                 raise CalibgymError(f"{name} must be True or False, not {brief(chosen)}")
         if len(options := [self.option(name) for name in scales if scales[name]]) > 1:
@@ -54,6 +60,9 @@ class Reading:
         keys = set(map(key_of, self.label_names))
         if self.labels is not None and not 2 <= len(keys) == len(self.label_names):
             raise CalibgymError(f"labels must be a list of two or more that differ, not {brief(self.labels)}")
+
+    def flag(self, name: str) -> str:
+        return f"--{name}" if self.for_command else name
 
     def option(self, name: str, value: Value | Sequence[str] | None = None) -> str:
         """How the user would give this option."""
@@ -73,13 +82,33 @@ class Reading:
         harmless = is_marker(value) or (isinstance(value, str) and not any(map(str.isdigit, value)))
         return f": {self.leave_out(value)}" if harmless else ""
 
-    def first_of(self, rows: np.ndarray) -> str:
-        """A count of the marked rows (n,), with the place of the first."""
-        return count_from(int(rows.sum()), f"{self.unit} {self.places[rows.argmax()]}")
+    def note_rows(self, rows: np.ndarray, note: str, ending: object = "") -> None:
+        """If any rows (n,) are marked, the note with their count and the first one's place for its {}."""
+        if rows.any():
+            count = count_from(int(rows.sum()), f"{self.unit} {self.places[rows.argmax()]}", self.noun)
+            self.notes.append(f"{note.replace('{}', count, 1)}{ending}")
 
-    def error(self, message: str, row: int | None = None) -> CalibgymError:
-        place = [self.source, None if row is None else f"{self.unit} {self.places[row]}"]
-        return CalibgymError(": ".join(filter(None, [", ".join(filter(None, place)), message])))
+    def keep(self, rows: np.ndarray) -> None:
+        for each in filter(None, (self, self.joined)):
+            each.places = each.places[rows]
+
+    def error(self, message: str, row: SupportsIndex | None = None) -> CalibgymError:
+        place = self.source
+        if row is not None:
+            readings = filter(None, (self, self.joined))
+            lines = ([each.source, f"{each.unit} {each.places[index(row)]}"] for each in readings)
+            place = " with ".join(", ".join(filter(None, line)) for line in lines)
+        return CalibgymError(f"{place}: {message}" if place else message)
+
+    @contextmanager
+    def blaming(self, fault: str) -> Iterator[None]:
+        """For a library that has no one error for a damaged file."""
+        try:
+            yield
+        except (CalibgymError, MemoryError):
+            raise
+        except Exception as error:
+            raise self.error(f"{fault} ({error})") from error
 
 
 def _as_edges(given: Values) -> list[float]:

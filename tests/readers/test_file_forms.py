@@ -60,7 +60,7 @@ FORMS = {
     "title over spaces": "The p and y log\n" + parted_by(" "),
     "title over semicolons": "Made-up, 2024\n" + parted_by(";", ","),
     "sep line": "sep=;\n" + parted_by(";"),
-    "comments": "# p, y\n" + CLEAN.replace("Oslo", "#Rome,0.9,1\nOslo"),
+    "comments": "# p, y\n" + CLEAN.replace("Oslo", "# Rome, Milan, Turin\nOslo"),
     "savetxt header": "# " + parted_by(" "),
     "blank rows": "\n" + CLEAN.replace("\n", "\n\n,,\n  \n"),
     "trailing separators": CLEAN.replace("\n", ",\n"),
@@ -164,14 +164,14 @@ REFUSALS = [
     ("place,p,y\na,0,31,0\nb,0,50,1\n", "line 2 has 4 cells"),
     (parted_by(" ").replace("0.5", ""), "line 3 has 2 cells where 3 are expected.*write NA"),
     (CLEAN.replace("Oslo", '"Oslo'), "line 4 has a stray or unclosed quote"),
-    (CLEAN.replace("place", "p"), "columns 1, 2 are all called 'p'"),
+    (CLEAN.replace("place", "p"), "columns 1 and 2 are both called 'p', and they differ"),
     (
         CLEAN.replace(",p,", ",pr,"),
         r"no column 'p' \(did you mean 'pr'\?\): the columns are 1 'place', 2 'pr', 3 'y'",
     ),
     (ROWS, "no column 'p': the file has no header, so give a number from 1 to 3"),
     (CLEAN + "Total,1.88,2\n", "line 6: 1.88 in column 'p'"),
-    ("x" * 200_000, "not a table"),
+    ("x" * 200_000, "no column 'p'"),
 ]
 
 

@@ -5,17 +5,18 @@ from calibgym.files import StrPath
 from calibgym.game.rules import Game
 from calibgym.game.streams import Streams
 from calibgym.players.adversaries.sequence import Sequence
-from calibgym.readers.columns import Columns
 from calibgym.readers.log import read_log
 from calibgym.readers.reading import Values
+from calibgym.readers.table import Column, Columns
 
 
 class Replay(Sequence):
     """Plays a file's outcomes in order, and announces its logged forecasts as the hints.
 
     `outcome` and `forecast` are columns, by name or by number from 1, or expressions such as "mm > 0.2".
-    With a .npy file, one of them is the other file of the pair. The rest is as in `calibgym.score`. The
-    file is read once, and each note on how it was read is a warning.
+    With a .npy file, one of them is the other file of the pair. `outcomes_file` is a second table, joined
+    `on` key columns. A long table has a row for each question, told apart `by` columns, and each of its
+    `classes`. The rest is as in `calibgym.score`. Each note on how the file was read is a warning.
     """
 
     fits = "the file's d, or more without forecasts; T up to its rows"
@@ -32,9 +33,27 @@ class Replay(Sequence):
         logits: bool = False,
         odds: bool = False,
         edges: Values = None,
+        outcomes_file: StrPath | None = None,
+        on: Columns = None,
+        by: Columns = None,
+        classes: Column | None = None,
+        normalise: bool = False,
     ) -> None:
         log = read_log(
-            path, outcome, forecast, missing, labels, percent, logits=logits, odds=odds, edges=edges
+            path,
+            outcome,
+            forecast,
+            missing,
+            labels,
+            percent,
+            logits=logits,
+            odds=odds,
+            edges=edges,
+            outcomes_file=outcomes_file,
+            on=on,
+            by=by,
+            classes=classes,
+            normalise=normalise,
         )
         super().__init__(log.outcomes)
         self.n_outcomes, self.forecasts = log.n_outcomes, log.forecasts

@@ -1,4 +1,4 @@
-"""From a file to its bytes, unpacked, within the limit on their size."""
+"""From a packed file to its bytes, within the limit on their size."""
 
 import bz2
 import gzip
@@ -6,49 +6,49 @@ import io
 import lzma
 import re
 import zipfile
-import zlib
 from collections.abc import Callable
-from pathlib import Path, PurePosixPath
+from pathlib import PurePosixPath
 from typing import IO, Any
 
+import numpy as np
+
+from calibgym.readers.arrays import not_an_array
 from calibgym.readers.reading import Reading
+from calibgym.readers.table import Table
 
 MAX_FILE_BYTES = 2**30
 
-_PIECE_BYTES = 2**22
 _UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
     b"\x1f\x8b": gzip.open,
     rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
     b"\xfd7zXZ": lzma.open,
 }
-_SYSTEM_FILES = {"__macosx", "thumbs.db", "desktop.ini"}
+# Folders, and the files that macOS and Windows add.
+_HIDDEN = re.compile(r"(^|[/\\])(\.[^/\\]|(__macosx|thumbs\.db|desktop\.ini)([/\\]|$))|[/\\]$", re.IGNORECASE)
 
 
-def read_bytes(path: Path, reading: Reading) -> bytes:
-    check_bytes(path.stat().st_size, reading)
-    with path.open("rb") as file:
-        return _read_to_limit(file, reading)
+def decompressed(file: IO[bytes], start: bytes, reading: Reading) -> IO[bytes] | None:
+    """What a gzip, bzip2 or xz file with this start holds. None for any other file."""
+    with reading.blaming("this compressed file is damaged"):
+        unpackers = (unpacker for magic, unpacker in _UNPACKERS.items() if re.match(magic, start))
+        return next((in_memory(unpacker(file), reading) for unpacker in unpackers), None)
 
 
-def decompressed(content: bytes, reading: Reading) -> bytes | None:
-    """What a gzip, bzip2 or xz file holds. None for any other file."""
-    for magic, unpacker in _UNPACKERS.items():
-        if re.match(magic, content):
-            try:
-                return _read_to_limit(unpacker(io.BytesIO(content)), reading)
-            except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-                raise reading.error(f"this compressed file is damaged ({error})") from error
-    return None
+def in_memory(file: IO[bytes], reading: Reading) -> IO[bytes]:
+    content = io.BytesIO()
+    while piece := file.read(2**22):
+        check_bytes(content.tell() + len(piece), reading)
+        content.write(piece)
+    content.seek(0)
+    return content
 
 
 class Zip:
-    """`names` leaves out folders, and the hidden files that macOS and Windows add."""
+    """`names` leaves out the hidden members."""
 
-    def __init__(self, content: bytes, reading: Reading) -> None:
-        try:
-            self._archive, self._reading = zipfile.ZipFile(io.BytesIO(content)), reading
-        except Exception as error:  # zipfile has no one error for a damaged file
-            raise reading.error(f"this zip archive or workbook is damaged or cut short ({error})") from error
+    def __init__(self, file: IO[bytes], reading: Reading) -> None:
+        with reading.blaming("this zip archive or workbook is damaged or cut short"):
+            self._archive, self._reading = zipfile.ZipFile(file), reading
         members = self._archive.infolist()
         check_bytes(sum(member.file_size for member in members), reading)
         if any(member.flag_bits & 1 for member in members):
@@ -58,30 +58,28 @@ class Zip:
             raise reading.error(
                 "this zip archive is compressed by another method than deflate: unzip it first"
             )
-        self.names = [name for name in self._archive.namelist() if not _is_hidden(name)]
+        self.names = [name for name in self._archive.namelist() if not _HIDDEN.search(name)]
 
-    def read(self, name: str) -> bytes:
+    def read(self, name: str) -> IO[bytes]:
+        with self._reading.blaming("this zip archive is damaged"), self._archive.open(name) as member:
+            return in_memory(member, self._reading)
+
+    def as_npz(self) -> Table:
+        """Each array is a column, and only the wanted ones are opened."""
+        header = [name.removesuffix(".npy") for name in self.names]
+        if len({PurePosixPath(name).parent for name in header}) == 1:  # a folder of arrays that was zipped
+            header = [PurePosixPath(name).name for name in header]
+        return Table(header, len(header), lambda places: map(self._array, places), self._reading)
+
+    def _array(self, place: int) -> np.ndarray:
+        file = self.read(self.names[place])
         try:
-            with self._archive.open(name) as member:
-                return member.read(self._archive.getinfo(name).file_size + 1)
+            with np.errstate(over="ignore", invalid="ignore"):
+                return np.lib.format.read_array(file, allow_pickle=False)
         except Exception as error:
-            raise self._reading.error(f"this zip archive is damaged ({error})") from error
+            raise not_an_array(f"{self._reading.source}: {self.names[place]}", error) from error
 
 
 def check_bytes(size: int, reading: Reading) -> None:
     if size > MAX_FILE_BYTES:
         raise reading.error(f"unpacked, it is past the limit of {MAX_FILE_BYTES / 2**30:g} GiB")
-
-
-def _is_hidden(name: str) -> bool:
-    parts = PurePosixPath(name.replace("\\", "/")).parts
-    hidden = any(part.startswith(".") or part.casefold() in _SYSTEM_FILES for part in parts)
-    return hidden or name.endswith(("/", "\\"))
-
-
-def _read_to_limit(file: IO[bytes], reading: Reading) -> bytes:
-    content = io.BytesIO()
-    while piece := file.read(_PIECE_BYTES):
-        check_bytes(content.tell() + len(piece), reading)
-        content.write(piece)
-    return content.getvalue()

@@ -1,20 +1,22 @@
 """Which format a file has, by its content. To add a format, write its file and add its case here."""
 
+import csv
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
+from typing import IO
 
 from calibgym.readers.arrays import NPY_MAGIC
 from calibgym.readers.cells import spell
-from calibgym.readers.columns import Names
-from calibgym.readers.formats.archives import Zip, decompressed, read_bytes
+from calibgym.readers.formats.archives import MAX_FILE_BYTES, Zip, check_bytes, decompressed, in_memory
 from calibgym.readers.formats.encoding import open_text
 from calibgym.readers.formats.json_text import is_json, json_table
-from calibgym.readers.formats.npz import npz_table
 from calibgym.readers.formats.parquet import parquet_table
 from calibgym.readers.formats.text import text_table
 from calibgym.readers.formats.xlsx import xlsx_table
 from calibgym.readers.reading import Reading, listing
-from calibgym.readers.sides import Table
+from calibgym.readers.table import Names, Table
 
 _MOST_LAYERS = 3
 _OTHER_FORMATS = {
@@ -36,36 +38,42 @@ _OTHER_ARCHIVES = {
 _NO_TABLE = re.compile(r"(.*/)?(readme|licen[cs]e)[^/]*|.*\.(md|pdf|png|jpe?g|html?|docx?)", re.IGNORECASE)
 
 
-def open_table(path: Path, names: Names, reading: Reading) -> Table:
+@contextmanager
+def open_table(path: Path, names: Names, reading: Reading) -> Iterator[Table]:
     """The wanted columns' `names` help to find a header, a sheet and a code page."""
-    content, name = read_bytes(path, reading), path.name
-    for _ in range(_MOST_LAYERS + 1):
-        if (inner := decompressed(content, reading)) is not None:
-            content = inner
-        elif content.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-            archive = Zip(content, reading)
-            if "xl/workbook.xml" in archive.names:
-                return xlsx_table(content, names, reading)
-            if archive.names and all(member.endswith(".npy") for member in archive.names):
-                return npz_table(archive, reading)
-            content = archive.read(name := _only_table(archive.names, reading))
-        else:
-            return _unpacked_table(content, name, names, reading)
-    raise reading.error(f"it is packed more than {_MOST_LAYERS} times over: unpack it first")
+    check_bytes(path.stat().st_size, reading)
+    cell_limit = csv.field_size_limit(MAX_FILE_BYTES)  # the csv module has one limit for the whole program
+    try:
+        with path.open("rb") as file:
+            yield _table_in(file if file.seekable() else in_memory(file, reading), path.name, names, reading)
+    finally:
+        csv.field_size_limit(cell_limit)
 
 
-def _unpacked_table(content: bytes, name: str, names: Names, reading: Reading) -> Table:
-    if content.startswith(b"PAR1") and (content.endswith(b"PAR1") or b"\0" in content[:4096]):
-        return parquet_table(content, reading)
+def _table_in(file: IO[bytes], name: str, names: Names, reading: Reading, layers: int = 0) -> Table:
+    if layers > _MOST_LAYERS:
+        raise reading.error(f"it is packed more than {_MOST_LAYERS} times over: unpack it first")
+    start = file.read(4096)
+    file.seek(0)
+    if inner := decompressed(file, start, reading):
+        return _table_in(inner, name, names, reading, layers + 1)
+    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        archive = Zip(file, reading)
+        if "xl/workbook.xml" in archive.names:
+            return xlsx_table(file, names, reading)
+        if archive.names and all(member.endswith(".npy") for member in archive.names):
+            return archive.as_npz()
+        name = _only_table(archive.names, reading)
+        return _table_in(archive.read(name), name, names, reading, layers + 1)
+    if start.startswith(b"PAR1") and (start[4:5] == b"\x15" or b"\0" in start):
+        return parquet_table(file, reading)
     for magic, kind in _OTHER_FORMATS.items():
-        if content.startswith(magic):
+        if start.startswith(magic):
             raise reading.error(f"this is {kind}: give the table as a CSV file")
-    if content[257:263] in (b"ustar\0", b"ustar "):
+    if start[257:263] in (b"ustar\0", b"ustar "):
         raise reading.error("this is a tar archive: unpack it first")
-    text = open_text(content, names.words, reading)
-    if is_json(text, name):
-        return json_table(text, names, reading)
-    return text_table(text, names, reading)
+    text = open_text(file, names.words, reading)
+    return (json_table if is_json(text, name) else text_table)(text, names, reading)
 
 
 def _only_table(members: list[str], reading: Reading) -> str:

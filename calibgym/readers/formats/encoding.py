@@ -4,7 +4,8 @@ import codecs
 import io
 import re
 from collections.abc import Sequence
-from typing import TextIO
+from contextlib import suppress
+from typing import IO, TextIO
 
 from calibgym.readers.cells import fold
 from calibgym.readers.reading import Reading
@@ -18,25 +19,15 @@ _MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     codecs.BOM_UTF8: "utf-8-sig",
 }
-_CODE_PAGES = (
-    "cp1252",
-    "cp1250",
-    "cp1251",
-    "cp1253",
-    "cp1254",
-    "cp932",
-    "cp936",
-    "cp949",
-    "cp850",
-    "mac_roman",
-)
+_CODE_PAGES = [*(f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 932, 936, 949, 850)), "mac_roman"]
 
 
-def open_text(content: bytes, names: Sequence[str], reading: Reading) -> TextIO:
+def open_text(file: IO[bytes], names: Sequence[str], reading: Reading) -> TextIO:
     """The file as text with every line end a newline. The wanted column `names` settle its code page."""
-    content = content.removesuffix(b"\x1a")  # DOS programs end a file with Ctrl-Z
-    encoding = _marked_encoding(content) or _unmarked_encoding(content, names, reading)
-    text = io.TextIOWrapper(io.BytesIO(content), encoding, errors="backslashreplace")
+    sample = file.read(_SAMPLE_BYTES)
+    encoding = _marked_encoding(sample) or _unmarked_encoding(file, sample, names, reading)
+    file.seek(0)
+    text = io.TextIOWrapper(file, encoding, errors="backslashreplace")
     start = text.read(4096)
     if len(_CONTROL.findall(start)) > 1 + len(start) / 50:
         raise reading.error("this is not a text file: give the table as a CSV file")
@@ -55,20 +46,18 @@ def _marked_encoding(content: bytes) -> str | None:
     return None
 
 
-def _unmarked_encoding(content: bytes, names: Sequence[str], reading: Reading) -> str:
+def _unmarked_encoding(file: IO[bytes], sample: bytes, names: Sequence[str], reading: Reading) -> str:
     """A detector such as charset-normalizer needs prose, and a log has few letters among its digits."""
-    try:
-        if not content.isascii():
-            content.decode()
+    file.seek(0)
+    with suppress(UnicodeDecodeError):
+        all(codecs.iterdecode(iter(lambda: file.read(_SAMPLE_BYTES), b""), "utf-8"))
         return "utf-8"
-    except UnicodeDecodeError:
-        pass
 
     def names_found(encoding: str) -> int:
-        sample = str(fold(content[:_SAMPLE_BYTES].decode(encoding, "replace")))
-        return sum(str(fold(name)) in sample for name in names)
+        text = str(fold(sample.decode(encoding, "replace")))
+        return sum(str(fold(name)) in text for name in names)
 
-    beyond_ascii = re.findall(r"[^\x00-\x7f]", content[:_SAMPLE_BYTES].decode(errors="replace"))
+    beyond_ascii = re.findall(r"[^\x00-\x7f]", sample.decode(errors="replace"))
     only_stray_bytes = 4 * beyond_ascii.count("\ufffd") < len(beyond_ascii)
     encoding = max(("utf-8", *_CODE_PAGES) if only_stray_bytes else (*_CODE_PAGES, "utf-8"), key=names_found)
     reading.notes.append(f"the file is not valid UTF-8 throughout, and was read as {encoding}")

@@ -3,16 +3,14 @@
 import json
 import re
 from collections.abc import Iterator
-from itertools import chain, pairwise
+from itertools import chain
 from typing import Any, TextIO
 
 import numpy as np
 
-from calibgym.readers.cells import check_size, spell
-from calibgym.readers.columns import Names, in_header
-from calibgym.readers.formats.in_memory import table_of
+from calibgym.readers.cells import check_size, key_of, spell
 from calibgym.readers.reading import Reading, listing
-from calibgym.readers.sides import Table
+from calibgym.readers.table import Names, Table
 
 MAX_JSON_CHARACTERS = 2**28  # as Python's objects it takes up to ten times the room
 
@@ -33,12 +31,9 @@ def json_table(text: TextIO, names: Names, reading: Reading) -> Table:
     content = text.read(MAX_JSON_CHARACTERS + 1)
     if len(content) > MAX_JSON_CHARACTERS:
         raise reading.error(f"JSON has a limit of {MAX_JSON_CHARACTERS:,} characters: use CSV or Parquet")
-    document = _parse(content, reading)
-    return (
-        _from_object(document, names, reading)
-        if isinstance(document, dict)
-        else _from_rows(document, None, reading)
-    )
+    if isinstance(document := _parse(content.removesuffix("\x1a"), reading), dict):
+        return _from_object(document, names, reading)
+    return _from_rows(document, None, reading)
 
 
 def _parse(content: str, reading: Reading) -> Any:
@@ -46,25 +41,19 @@ def _parse(content: str, reading: Reading) -> Any:
 
     def unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         if len(found := dict(pairs)) < len(pairs):
-            keys = sorted(key for key, _ in pairs)
-            twice = next(key for key, after in pairwise(keys) if key == after)
-            raise KeyError(twice)
+            for key, value in pairs:
+                if value != found[key]:
+                    raise reading.error(f"an object from line {line} on has the key {spell(key)} twice")
         return found
 
     decoder, documents, lines = json.JSONDecoder(object_pairs_hook=unique), [], []
     start, end, line = 0, 0, 1
-    try:
+    with reading.blaming("this is not valid JSON"):
         while filled := _FILLED.search(content, end):
             line, start = line + content.count("\n", start, filled.start()), filled.start()
             document, end = decoder.raw_decode(content, start)
             documents.append(document)
             lines.append(line)
-    except KeyError as error:
-        raise reading.error(
-            f"an object from line {line} on has the key {spell(error.args[0])} twice"
-        ) from error
-    except (ValueError, RecursionError) as error:
-        raise reading.error(f"this is not valid JSON ({error})") from error
     if len(documents) == 1:
         return documents[0]
     reading.unit, reading.places = "line", np.array(lines)
@@ -94,18 +83,17 @@ def _from_object(document: dict[str, Any], names: Names, reading: Reading) -> Ta
     is_one_row = len(lists) < 2 and len(lists) < len(fields)
     if is_one_row:
         return _from_rows([document], None, reading)
-    return table_of(list(lists), len(lists), list(lists.values()).__getitem__, reading)
+    return Table(list(lists), len(lists), lambda places: map([*lists.values()].__getitem__, places), reading)
 
 
 def _from_two_keys(document: dict[str, dict[str, Any]], names: Names, reading: Reading) -> Table:
     """pandas keys the values by column and then row, or by row and then column."""
     first = dict(_flat(next(iter(document.values()))))
-    by_column = any(in_header(word, list(document)) for word in names.words)
+    by_column = set(map(key_of, names.words)) & set(map(key_of, document))
     if by_column or (all(map(str.isdecimal, first)) and not all(map(str.isdecimal, document))):
-        index = list(dict.fromkeys(chain.from_iterable(document.values())))
-        columns = list(document.values())
-        return table_of(
-            list(document), len(columns), lambda place: list(map(columns[place].get, index)), reading
+        index = dict.fromkeys(chain.from_iterable(columns := list(document.values())))
+        return Table(
+            list(document), len(columns), lambda at: ([*map(columns[i].get, index)] for i in at), reading
         )
     return _from_rows(list(document.values()), None, reading)
 
@@ -117,16 +105,18 @@ def _from_rows(rows: list[Any], header: list[str] | None, reading: Reading) -> T
         if dict in set(map(type, chain.from_iterable(map(dict.values, rows)))):
             rows = [dict(_flat(row)) for row in rows]
         keys = list(dict.fromkeys(chain.from_iterable(rows)))
-        return table_of(keys, len(keys), lambda place: [row.get(keys[place]) for row in rows], reading)
+        return Table(
+            keys, len(keys), lambda places: ([row.get(keys[i]) for row in rows] for i in places), reading
+        )
     if not kinds & {dict, list}:
-        return table_of(None, min(len(rows), 1), lambda _: rows, reading)
+        return Table(None, min(len(rows), 1), lambda _: [rows], reading)
     for place, row in enumerate(rows):
         if type(row) is not type(rows[0]) or (isinstance(row, list) and len(row) != len(header or rows[0])):
             reading.places = reading.places if len(reading.places) else np.arange(len(rows))
             raise reading.error("this row is of another kind or length than the first", place)
     if header is None and len(rows) > 1 and _all_text(rows[0]) and not _all_text(rows[1]):
         header, rows, reading.places = rows[0], rows[1:], reading.places[1:]
-    return table_of(header, len(rows[0]), lambda place: [row[place] for row in rows], reading)
+    return Table(header, len(rows[0]), lambda places: ([row[i] for row in rows] for i in places), reading)
 
 
 def _all_text(row: list[Any]) -> bool:

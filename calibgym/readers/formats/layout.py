@@ -2,23 +2,27 @@
 
 import re
 from collections.abc import Sequence
+from itertools import islice
 from typing import NamedTuple
 
 from calibgym.readers.cells import BLANKS, key_of, truth_of, value_of
-from calibgym.readers.columns import Names
 from calibgym.readers.formats.delimiters import MARKS, SPACES, likeliest_delimiter, split_each, usual_width
+from calibgym.readers.table import Names
+
+SAMPLE_LINES = 1000
 
 # A line, together with those that a quoted cell runs on into.
 _RECORD = re.compile(r'(?=.|\n)(?:(?<![^,;|\s])"(?:[^"]|"")*+"(?=[,;|\s]|$)|.)*+\n?')
 _DATE = re.compile(r"\d[\d\s.:/TZ+-]*")
 _COMMENT = re.compile(r"#(?!N/A|[A-Z/0]+[!?])")  # #N/A and #DIV/0! are a spreadsheet's cells
+_SPACED = re.compile(r"\s*#+(\s|$)")
 _DATA, _BLANK, _NAME = 1, 0, -1
 
 
 class Layout(NamedTuple):
     delimiter: str
     width: int  # of most rows; 0 if there are none
-    comments: bool  # whether a line that starts with # is a comment
+    data_columns: Sequence[int] = ()  # those of numbers, dates or truths
     header: list[str] | None = None
     start: int = 0  # how many lines lie above the rows
 
@@ -26,8 +30,14 @@ class Layout(NamedTuple):
     def n_columns(self) -> int:
         return len(self.header) if self.header else self.width
 
-    def is_comment(self, text: str) -> bool:
-        return self.comments and bool(_COMMENT.match(text.lstrip()))
+    def is_comment(self, row: list[str], first_is_scored: bool = False) -> bool:
+        """Whether it starts with # and lacks the table's shape. No number that is scored starts so."""
+        if not _COMMENT.match(row[0].lstrip()):
+            return False
+        if len(row) == 1 or len(row) < self.width or (first_is_scored and 0 in self.data_columns):
+            return len(row) > 1 or self.width > 1 or not re.match(r"#\d", row[0]) or 0 in self.data_columns
+        fit = sum(_look_of(row[column]) for column in self.data_columns if column)
+        return any(row[max(self.width, self.n_columns) :]) or fit < bool(_SPACED.match(row[0]))
 
     def headed_by(self, rows: list[list[str]], place: int) -> "Layout":
         return self._replace(header=self.names_in(rows[place]), start=place + 1)
@@ -41,23 +51,31 @@ class Layout(NamedTuple):
 
 def find_layout(start: str, names: Names, delimiter: str | None = None) -> Layout:
     """The layout of a file with this start. A line that holds all the `names` is its header."""
-    records = _RECORD.findall(start)
+    records = [record[0] for record in islice(_RECORD.finditer(start), SAMPLE_LINES)]
     layout = _layout_of(records, names, delimiter)
     return layout._replace(start=sum(record[:-1].count("\n") + 1 for record in records[: layout.start]))
 
 
 def _layout_of(lines: Sequence[str], names: Names, known: str | None) -> Layout:
     filled = [line for line in lines if line.strip()]
-    numbered_with_hashes = 2 * sum(bool(re.match(r"#\d", line)) for line in filled) >= len(filled)
-    layout = Layout(",", 0, comments=not numbered_with_hashes)
-    body = [line for line in filled if not layout.is_comment(line)]
+    body = [line for line in filled if not _COMMENT.match(line.lstrip())]
+    if len(body) < 2:  # the rows themselves may start with #
+        body = [line for line in filled if not _SPACED.match(line)] or filled
     likeliest = known or likeliest_delimiter(body)
     for delimiter in dict.fromkeys((known or likeliest + MARKS) if names.words else ""):
-        layout = layout._replace(delimiter=delimiter, width=usual_width(body, delimiter))
-        if found := _by_names(split_each(lines, delimiter), names, layout):
+        if found := _by_names(rows := split_each(lines, delimiter), names, _shape(rows, body, delimiter)):
             return found
-    layout = layout._replace(delimiter=likeliest, width=usual_width(body, likeliest))
-    return _by_shape(split_each(lines, likeliest), layout)
+    return _by_shape(rows := split_each(lines, likeliest), _shape(rows, body, likeliest))
+
+
+def _shape(rows: list[list[str]], body: list[str], delimiter: str) -> Layout:
+    width = usual_width(body, delimiter)
+    full = [row for row in rows if len(row) == width and any(map(str.strip, row))]
+    full = [row for row in full if not _COMMENT.match(row[0].lstrip())][1:] or full
+    later = [list(map(_look_of, row)) for row in full[(len(full) - 1) // 2 :]]
+    return Layout(
+        delimiter, width, [column for column in range(width) if sum(row[column] for row in later) > 0]
+    )
 
 
 def _by_names(rows: list[list[str]], names: Names, layout: Layout) -> Layout | None:
@@ -71,7 +89,7 @@ def _by_names(rows: list[list[str]], names: Names, layout: Layout) -> Layout | N
         return None
     # A title or a comment may hold the names too.
     place = min(
-        found, key=lambda place: (len(headers[place]) != layout.width, layout.is_comment(rows[place][0]))
+        found, key=lambda place: (len(headers[place]) != layout.width, layout.is_comment(rows[place]))
     )
     if layout.delimiter == SPACES and len(headers[place]) == 1:  # one column, whose labels hold spaces
         layout = layout._replace(delimiter="\t", width=1)
@@ -90,13 +108,11 @@ def _by_shape(rows: list[list[str]], layout: Layout) -> Layout:
     looks = {
         place: list(map(_look_of, row))
         for place, row in enumerate(rows)
-        if len(row) == layout.width and any(map(str.strip, row)) and not layout.is_comment(row[0])
+        if len(row) == layout.width and any(map(str.strip, row)) and not layout.is_comment(row)
     }
     if not looks:
         return layout._replace(width=0)
-    top, *below = looks
-    later = list(looks.values())[len(looks) // 2 :]
-    data_columns = [column for column in range(layout.width) if sum(row[column] for row in later) > 0]
+    (top, *below), data_columns = looks, layout.data_columns
     # Where every column is text, a first line that never comes again is taken for the header.
     unique = not data_columns and all(rows[place] != rows[top] for place in below)
     if unique or _is_pandas_header(rows[top]):
@@ -131,7 +147,7 @@ def _could_head(row: list[str], layout: Layout) -> bool:
         len(names) != layout.width and looks_like_data(row)
     ):
         return False
-    return len(names) == layout.width or (len(names) >= layout.width - 1 and not layout.is_comment(row[0]))
+    return len(names) == layout.width or (len(names) >= layout.width - 1 and not _COMMENT.match(row[0]))
 
 
 def _is_pandas_header(row: list[str]) -> bool:
