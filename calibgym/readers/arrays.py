@@ -73,8 +73,8 @@ def one_for_all(forecasts: Any, n: int, reading: Reading) -> Cells | None:
         return None
     if array.ndim == 2 and len(array) > 1:
         return None
-    is_whole = array.size == 1 or abs(array.sum() / (100 if reading.percent else 1) - 1) <= 0.02
-    if array.size > MAX_OUTCOMES or not is_whole:
+    total = 100 if reading.percent else 1
+    if array.size > MAX_OUTCOMES or (array.size != 1 and abs(array.sum() / total - 1) > 0.02):
         return None
     if array.ndim:  # it may be a list that was cut short
         reading.notes.append(f"took the one forecast for all {n:,} rows")

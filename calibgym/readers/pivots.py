@@ -83,7 +83,7 @@ class Questions:
 
 
 def _classes_in(field: Field, reading: Reading) -> tuple[list[str], np.ndarray]:
-    """The classes, and each row's (rows,). In the labels' order, or as numbers rise, or as they first come."""
+    """The classes, and each row's (rows,). In the labels' order, or rising, or as they first come."""
     which, texts = keys_in(field)
     keys = texts.map(key_of, na_action="ignore")
     names = reading.label_names or texts[keys.notna() & ~keys.duplicated()].tolist()
