@@ -78,7 +78,7 @@ def by_expectimax(task: Task) -> float:
         moves = (outcomes << past_shift + day) + ((quarters - 4 * outcomes) << shifts[quarters])
         states, successors = np.unique(states[rows] + moves, return_inverse=True)
         days.append((rows, chances, successors.reshape(2, -1)))
-    values = sum(np.abs((states >> shift & 255) - no_bias) for shift in shifts) / 2
+    values = np.abs((states[:, None] >> shifts & 255) - no_bias).sum(axis=1) / 2
     for rows, chances, successors in reversed(days):
         values = np.max([np.bincount(rows, chances * values[after]) for after in successors], axis=0)
     return values.item() / task.horizon

@@ -184,7 +184,7 @@ def test_an_upgrade_resumes_unless_a_built_in_now_plays_otherwise(monkeypatch):
 
 
 def test_a_released_folder_is_refused_if_its_player_has_changed(root, cli):
-    from tests.release.record import study_command
+    from tests.release.record_0_1_0 import study_command
 
     shutil.copytree(root / "tests/release/0.1.0/unfinished/stress", "out")
     source = (root / "tests/release/0.1.0/players.py").read_text()
