@@ -39,7 +39,8 @@ def run(
     out: options.StudyOut = None,
     as_json: options.Json = False,
     attack_set: Annotated[
-        int | None, Option("--attack-set", help="1 or 2. Default: 2, or the one that --out was begun with.")
+        int | None,
+        Option("--attack-set", help="1, 2 or 3. Default: 3, or the one that --out was begun with."),
     ] = None,
 ) -> int:
     """Find how badly a forecaster can be made to do, and by what."""
@@ -71,13 +72,23 @@ def run(
 
 
 def _show(result: "StressResult") -> None:
-    from calibgym.studies.stress.report import tables
+    from calibgym.studies.stress.report.tables import omissions, tables_of
+    from calibgym.studies.stress.report.verdict import game_line, headline, verdict
 
-    say(f"Stress test of {result.forecaster}: {tables.game_line(result)}")
-    say("")
-    for table in tables.all_tables(result):
-        print_table(*table)
-    if omissions := tables.omissions(result):
-        omissions.append("")
-    for line in (*omissions, *tables.verdict(result)):
-        say(line)
+    def say_each(*paragraphs: str) -> None:
+        for paragraph in paragraphs:
+            say(paragraph)
+        say("")
+
+    say_each(f"Stress test of {result.forecaster}", game_line(result))
+    for table in tables_of(result).values():
+        print_table(table.title, table.columns, table.rows)
+        meanings = (
+            f"  {row[0]}: {about}" for row, about in zip(table.rows, table.about, strict=True) if about
+        )
+        say_each(*meanings, table.note)
+    if left_out := omissions(result):
+        say_each(*left_out)
+    say_each(f"{headline(result)}.")
+    for heading, paragraph in verdict(result).items():
+        say_each(f"{heading}: {paragraph}")

@@ -24,11 +24,11 @@ from calibgym.studies.stress.attack_sets import ATTACK_SETS, LATEST_ATTACK_SET
 from calibgym.studies.stress.attacks import Attacks
 from calibgym.studies.stress.cautions import cautions
 from calibgym.studies.stress.comparison import COMPARE, compare_built_ins
-from calibgym.studies.stress.cures import GUARDED, stress_guarded
-from calibgym.studies.stress.probe import probe
+from calibgym.studies.stress.cures import stress_cures, within_the_cures_reach
+from calibgym.studies.stress.probe import ignores_outcomes, probe
 from calibgym.studies.stress.proof import ceiling_of
 from calibgym.studies.stress.report.notebook import StressResult
-from calibgym.studies.stress.results import Exhibits
+from calibgym.studies.stress.results import CALIBRATED, GUARDED, Exhibits
 from calibgym.studies.stress.rounds import play_later_rounds
 from calibgym.studies.stress.scripted import play_first_round
 from calibgym.studies.stress.searches import search_budgets, standard_budget
@@ -68,12 +68,12 @@ def stress_test(
 
     `budget` is the days that the search may play, and the whole test asks the forecaster for at most
     twice as many. `compare` also plays the built-in forecasters. `out` gets the report, and resumes a
-    run that was cut off. With either, a forecaster that never randomises is also tested inside `guarded`.
+    run that was cut off. With either, the forecaster is also tested inside `calibrated` or `guarded`.
     `recheck` plays every saved game of a user's player again, as a finished folder's always are.
     `jobs` and `executor` are as in `tournament`.
 
-    `attack_set` is 2, or the one that `out` was begun with. Set 1 is that of calibgym 0.1.0: it has no
-    profile, hints or sampled copies, and its `budget` bounds the search alone.
+    `attack_set` is 3, or the one that `out` was begun with. Set 2 has a weaker search and no `calibrated`.
+    Set 1 also has no profile, hints or sampled copies, and its `budget` bounds the search alone.
 
     >>> result = stress_test("uniform", n_outcomes=2, horizon=8, compare=False)
     >>> result.worst.adversary, result.worst.error, result.worst.outcomes
@@ -117,13 +117,14 @@ def stress_test(
     with open_runner(stored, out, workers, progress, code_of, thorough) as runner:
         training = partial(play_trained, steps=steps) if train else None
         attacks = play_first_round(Attacks(target, *probe(target, bound)), runner, added)
-        attacks, row = play_later_rounds(attacks, runner, search_budgets(attacks, days), training)
+        budgets = within_the_cures_reach(attacks, search_budgets(attacks, days))
+        attacks, row = play_later_rounds(attacks, runner, budgets, training)
         attacks, exhibits = _exhibits(attacks)
-        guarded = stress_guarded(attacks, runner) if attacks.deterministic and (compare or out) else None
+        cures = stress_cures(attacks, runner, training) if compare or out else {}
         comparison, not_compared = compare_built_ins(target, runner, name, row) if compare else ([], {})
-        if isinstance(guarded, str):
-            not_compared[f"{name}, {GUARDED}"] = guarded
-        lead = attacks.lead
+        not_compared |= {f"{name}, {cure}": cause for cure, cause in cures.items() if isinstance(cause, str)}
+        tested = {cure: found for cure, found in cures.items() if not isinstance(found, str)}
+        worst_game = exhibits.games[attacks.lead]
         result = StressResult(
             forecaster=name,
             **settings,
@@ -139,9 +140,11 @@ def stress_test(
             warnings=cautions(attacks, days),
             profile=attacks.worst_attacks(),
             searched=attacks.searched,
-            summary=summary(exhibits.ranked[0].adversary, exhibits.games[lead], lead.endswith("smooth")),
+            summary=summary(exhibits.ranked[0].adversary, worst_game, attacks.lead),
             deterministic=attacks.deterministic,
-            guarded=None if isinstance(guarded, str) else guarded,
+            guarded=tested.get(GUARDED),
+            calibrated=tested.get(CALIBRATED),
+            ignores_outcomes=ignores_outcomes(attacks, worst_game),
         )
         if runner.saved:
             report.save_report(runner.saved.folder, result, exhibits)

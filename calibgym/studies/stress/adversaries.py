@@ -22,9 +22,9 @@ _FIXED_HINT, _RANDOM_HINTS = "always hints at outcome 0, and", "gives random hin
 SCRIPTED = {
     "least_likely": _LEAST_LIKELY,
     "greedy": _GREEDY,
-    "hard_sequence": "draws from Peng's nested distributions",
+    "hard_sequence": "draws from Peng's nested random distributions, built to defeat every forecaster",
     "sidestepping": "moves its distribution away from the forecasts made so far",
-    "iid": "plays uniform noise",
+    "iid": "draws each outcome with the same chance",
     "switching": "draws from a distribution that jumps now and then",
     "drift": "draws from a distribution that wanders",
     "constant": "plays outcome 0 every day",
@@ -56,7 +56,8 @@ NO_HINTS = "it gives no hints, and the forecaster needs them"
 _REACTING = [name for name in (*SCRIPTED, *HINTING) if name.endswith(("least_likely", "greedy"))]
 WHAT_IT_DOES = SCRIPTED | SWITCHES | HINTING
 WHAT_IT_DOES[GENERALIST] = "follows a policy that was trained against many forecasters"
-WHAT_IT_DOES[QUICK_GREEDY] = "plays the outcome that adds most to the error in exact buckets that day"
+WHAT_IT_DOES[QUICK_GREEDY] = "plays the outcome that adds most that day to the error of identical forecasts"
+WHAT_IT_DOES[BRANCH_AND_BOUND] = "plays the worst sequence that was met while proving the ceiling"
 WHAT_IT_DOES |= {
     SAMPLED + name: f"{WHAT_IT_DOES[name]}, going by copies of the forecaster" for name in _REACTING
 }
@@ -95,6 +96,17 @@ def second_set(forecaster: BatchForecaster, game: Game, traits: Traits) -> dict[
             if name in reacting
         }
     return adversaries
+
+
+def what_it_does(name: str) -> str:
+    """For an attack of any name, as the end of a sentence that starts with the name."""
+    if name in WHAT_IT_DOES:
+        return WHAT_IT_DOES[name]
+    if LUCKIEST in name:
+        return "repeats the one game of a random attack that did most harm"
+    if name == SEARCH or name.startswith(f"{SEARCH} ("):
+        return "plays the worst sequence of outcomes that a search found" + ", with hints" * ("hints" in name)
+    return "is an agent that was trained against this forecaster" if name == TRAINED else "is your own attack"
 
 
 def gives_hints(name: str) -> bool:

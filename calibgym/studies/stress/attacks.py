@@ -95,12 +95,16 @@ class Attacks:
 
     def _in_doubt(self, among: Collection[str] | None) -> list[str]:
         """The leader. For the verdict, also the leader under each other metric, if luck had a part in it."""
-        ranking = self.ranking(among=among)
-        if not ranking or among is not None:
-            return ranking[:1]
-        leaders = [(self.ranking(metric)[0], metric) for metric in self.target.profile]
+        if not (ranking := self.ranking(among=among)):
+            return []
+        metrics = self.target.profile if among is None else ()
+        leaders = [(ranking[0], None), *((self.ranking(metric)[0], metric) for metric in metrics)]
         lucky = [name for name, metric in leaders if np.ptp(figures(self.record(name, metric))["interval"])]
-        return [ranking[0], *lucky]
+        return (
+            lucky
+            if self.deterministic and not self.target.attack_set.remeasures_all
+            else [ranking[0], *lucky]
+        )
 
     def worst_game(self, name: str, metric: str) -> tuple[Self, PlayedGame]:
         """It is played again, since a record keeps only its outcomes."""

@@ -35,21 +35,22 @@ def cautions(attacks: Attacks, budget: int) -> list[str]:
 
 
 def _distinct_forecasts(attacks: Attacks) -> list[str]:
-    name = max(attacks.ranking(), key=lambda name: attacks.records[name]["distinct"])
-    if (share := attacks.records[name]["distinct"]) < NEARLY_ALL:
+    target, records = attacks.target, attacks.records
+    name = max(attacks.ranking(), key=lambda name: records[name]["distinct"])
+    if (share := records[name]["distinct"]) < NEARLY_ALL:
         return []
-    resolution = attacks.target.resolution
-    advice = "Go by smooth, or try" if "smooth" in attacks.target.profile else "Try"
-    advice += "" if resolution is None else " a coarser grid than"
+    affected = "dce and ece" if records[name]["dce"] > NEARLY_ALL * records[name]["ece"] else "ece"
+    advice = "Go by smooth, or try" if "smooth" in target.profile else "Try"
+    advice += "" if target.resolution is None else " a coarser grid than"
     return [
-        f"Nearly every forecast is distinct ({share:.0%} against {name}), so errors cannot cancel, and "
-        "the figure is close to the mean distance to the outcome. "
-        f"{advice} --resolution {resolution or 10}, which rounds forecasts to a grid."
+        f"Against {name}, {share:.0%} of the forecasts were distinct. Only identical forecasts offset each "
+        f"other's errors under {affected}, so even a good model scores badly there. "
+        f"{advice} --resolution {target.resolution or 10}, which rounds forecasts to a grid."
     ]
 
 
 def _budget_cautions(attacks: Attacks, budget: int) -> list[str]:
-    found, spent = [], attacks.allowance.spent
+    found, spent = [], attacks.allowance.after(1).spent  # one more shows whether outcomes are ignored
     if attacks.allowance.budget is not None:
         if budget < max(attacks.least_games() * attacks.target.game.horizon, spent / 2):
             found.append(

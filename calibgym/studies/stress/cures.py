@@ -1,4 +1,4 @@
-"""A forecaster that never randomises, tested again inside `guarded`."""
+"""A forecaster, tested again inside the wrappers that may cure it."""
 
 from dataclasses import replace
 
@@ -6,68 +6,161 @@ import numpy as np
 
 from calibgym.errors import PlayerError
 from calibgym.game.loop import DailyLoop
-from calibgym.game.rules import Game
+from calibgym.game.rules import Game, under
 from calibgym.jobs.runner import Runner
 from calibgym.jobs.saved import Record
 from calibgym.players.estimates import estimate
+from calibgym.players.forecasters.calibrated import Calibrated
 from calibgym.players.forecasters.guarded import Guarded
+from calibgym.search.sequences import default_budget
 from calibgym.studies.matchup import job_seed
 from calibgym.studies.named_players import misfit
+from calibgym.studies.stress.adversaries import TRAINED
 from calibgym.studies.stress.allowance import PLANNED_FACTOR, Allowance
 from calibgym.studies.stress.attacks import Attacks
 from calibgym.studies.stress.comparison import TOO_SLOW
-from calibgym.studies.stress.results import GuardedResult
-from calibgym.studies.stress.rounds import play_later_rounds
+from calibgym.studies.stress.results import CALIBRATED, GUARDED, CureResult, cure_for
+from calibgym.studies.stress.rounds import Training, play_later_rounds
 from calibgym.studies.stress.scripted import play_first_round
-from calibgym.studies.stress.searches import search_budgets, standard_budget
+from calibgym.studies.stress.searches import FEWEST_GAMES, search_budgets, standard_budget
+from calibgym.studies.stress.target import Target
 
-GUARDED = "guarded"
-_SEARCH_SHARE = 0.5  # of a stress test of its own
-# With fewer days of search, the guarded forecaster would look better than it is.
-_FEWEST_SEARCHED_GAMES = 50
+_WRAPPERS = {CALIBRATED: Calibrated, GUARDED: Guarded}
+_FEWEST_SEARCHED_GAMES = 50  # with fewer, `guarded` would look better than it is
+# Under a budget, the cures may bring the test to this many times it, with this share of the model's games.
+_WHOLE_FACTOR, _GAMES_SHARE = 1.97, 0.25
+_LATER_ATTACKS = 6  # room to play what the searches find
+
+Outcome = CureResult | str  # or why there is no result
 
 
-def stress_guarded(model: Attacks, runner: Runner) -> GuardedResult | str:
-    """The result, or why there is none."""
-    target = replace(model.target, forecaster=Guarded(model.target.forecaster), prefix=(GUARDED,))
-    if cause := misfit([target.forecaster], target.game):
-        return cause
-    if (calm := "honest_hints" if model.traits.reads_hints else "switching") not in model.ranking():
-        return f"{calm} was not played, so the cost of guarding is unknown"
-    cost_games = min(model.matchups[calm].games, model.target.usual_games())
-    left = model.allowance.after(2 * (cost_games + 1))
-    bound = None if left.budget is None else int(left.left / PLANNED_FACTOR)
-    if bound is not None and bound < max(_FEWEST_SEARCHED_GAMES, 4 * model.least_games()) * left.horizon:
-        return "the budget leaves too few days to attack it"
-    if target.is_slow_beside(model.target):
-        return TOO_SLOW
-    budget = bound or max(1, int(_SEARCH_SHARE * standard_budget(target)))
+def stress_cures(model: Attacks, runner: Runner, training: Training | None) -> dict[str, Outcome]:
+    """The leading metric's cure is attacked as hard as the model, or not at all. A deterministic model is
+    tested in `guarded` wherever attack set 2 does that, with a shorter search if need be.
+    """
+    cures: dict[str, Outcome] = {}
+    allowance, suited = model.allowance, cure_for(model.lead)
+    fewest = max(_FEWEST_SEARCHED_GAMES, 4 * model.least_games()) * allowance.horizon
+    unguarded = _obstacle(model, GUARDED, _less_cost(model, allowance).left / PLANNED_FACTOR >= fewest)
+    if model.target.attack_set.matches_cures:
+        allowance = replace(allowance, factor=_WHOLE_FACTOR)
+        if suited != GUARDED or not model.deterministic:
+            room = allowance
+            if model.deterministic and not unguarded:  # keep what `guarded` needs at least
+                room = _less_cost(model, room).after(
+                    2 * (model.least_games() + _LATER_ATTACKS) + FEWEST_GAMES
+                )
+            cures[suited], spent = _stress_as_hard(model, suited, room, runner, training)
+            allowance = replace(allowance, spent=allowance.spent + spent)
+    if model.deterministic:
+        cures[GUARDED] = unguarded or _stress_guarded(model, _less_cost(model, allowance), runner)
+    return cures
+
+
+def within_the_cures_reach(model: Attacks, budgets: dict[str, int]) -> dict[str, int]:
+    """A deterministic built-in is so quick that `calibrated` could not be given its standard search."""
+    if not (model.target.attack_set.matches_cures and model.deterministic) or model.allowance.budget:
+        return budgets
+    most = len(budgets) * _most_days(_inside(model.target, CALIBRATED), model.lead)
+    return budgets | {"smooth": min(budgets["smooth"], most)} if model.lead == "smooth" else budgets
+
+
+def _stress_as_hard(
+    model: Attacks, name: str, allowance: Allowance, runner: Runner, training: Training | None
+) -> tuple[Outcome, float]:
+    """With the days that it spent."""
+    target, days, bounded = _inside(model.target, name), model.searched[model.lead], bool(allowance.budget)
+    start = _less_cost(model, allowance)
+    cure = Attacks(target, model.traits, start, _GAMES_SHARE * model.share if bounded else 1)
+    room = start.after((model.least_games() + _LATER_ATTACKS) * (cure.games_of() + 1)).largest_search
+    if cause := _obstacle(model, name, days <= room):
+        return cause, 0
+    if not bounded and days > _most_days(target, model.lead):
+        return TOO_SLOW, 0
+    outcome, spent = _measure(model, cure, model.lead, days, runner, training)
+    return outcome, spent - allowance.spent
+
+
+def _stress_guarded(model: Attacks, allowance: Allowance, runner: Runner) -> Outcome:
+    target, metric = _inside(model.target, GUARDED), model.target.game.metric
+    bound = allowance.budget and int(allowance.left / PLANNED_FACTOR)
+    days = bound or max(1, standard_budget(target) // 2)
+    if target.attack_set.matches_cures and model.searched[metric] <= (bound or _most_days(target, metric)):
+        days = model.searched[metric]
+    cure = Attacks(target, model.traits, Allowance(bound, allowance.horizon, allowance.twinned))
+    return _measure(model, cure, metric, days, runner)[0]
+
+
+def _measure(
+    model: Attacks, cure: Attacks, metric: str, days: int, runner: Runner, training: Training | None = None
+) -> tuple[Outcome, float]:
+    """With the days that its allowance has spent."""
+    target, matches = cure.target, cure.target.attack_set.matches_cures
+    others = [name for name in model.ranking() if matches and name not in model.scripted]
     cure = play_first_round(
-        Attacks(target, model.traits, Allowance(bound, left.horizon, left.twinned)), runner, {}
+        cure, runner, {f"the model's {name}": model.matchups[name].adversary for name in others}
     )
     try:
-        cure, _ = play_later_rounds(cure, runner, search_budgets(cure, budget))
+        cure, _ = play_later_rounds(
+            cure, runner, {metric: days} if matches else search_budgets(cure, days), training
+        )
     except PlayerError as error:
-        return str(error)
+        return str(error), cure.allowance.after_search(days).spent
 
     # The adversary ignores the forecasts, so one seed gives both forecasters the same days.
-    seed = job_seed(target.seed, "cost")
-    plain = replace(model.matchups[calm], games=cost_games, seed=seed, trace=_Briers, also=())
-    jobs = {(GUARDED, "before"): plain, (GUARDED, "after"): replace(plain, forecaster=target.forecaster)}
-    before, after = runner.run("the cost of guarding", jobs).values()
-    for record in (*cure.records.values(), before, after):
-        if "failure" in record:
-            return str(record["failure"])
+    calm, seed = _calm(model), job_seed(target.seed, "cost")
+    plain = replace(model.matchups[calm], games=_cost_games(model), seed=seed, trace=_Briers, also=())
+    jobs = {
+        (*target.prefix, "before"): plain,
+        (*target.prefix, "after"): replace(plain, forecaster=target.forecaster),
+    }
+    before, after = runner.run("the cure's cost", jobs).values()
+    if failed := [each["failure"] for each in (*cure.records.values(), before, after) if "failure" in each]:
+        return failed[0], cure.allowance.spent
     cost, interval = estimate(np.subtract(after["briers"], before["briers"]))
-    return GuardedResult(
-        worst=cure.attack(cure.ranking()[0]),
-        profile=cure.worst_attacks(),
-        brier_regret=cure.profile_figures(cure.ranking())["brier_regret"],
-        searched=sum(cure.searched.values()),
-        brier_cost=cost,
-        cost_interval=interval,
-        cost_adversary=calm,
-    )
+    ranking, searched = cure.ranking(), sum(cure.searched.values())
+    trained = TRAINED in cure.records or TRAINED not in model.records
+    return CureResult(
+        cure.attack(ranking[0]), cure.worst_attacks(), cure.profile_figures(ranking)["brier_regret"],
+        searched, cost, interval, calm, str(metric),
+        as_hard=matches and trained and searched >= model.searched[metric],
+    ), cure.allowance.spent  # fmt: skip
+
+
+def _obstacle(model: Attacks, name: str, affordable: bool) -> str | None:
+    target = _inside(model.target, name)
+    if isinstance(model.target.forecaster, _WRAPPERS[name]) and model.target.attack_set.matches_cures:
+        return "it is inside that already"
+    if cause := misfit([target.forecaster], target.game):
+        return cause
+    if _calm(model) not in model.ranking():
+        return f"{_calm(model)} was not played, so the cure's cost is unknown"
+    if not affordable:
+        return "the budget leaves too few days to attack it"
+    return TOO_SLOW if target.is_slow_beside(model.target) else None
+
+
+def _inside(target: Target, name: str) -> Target:
+    return replace(target, forecaster=_WRAPPERS[name](target.forecaster), prefix=(name,))
+
+
+def _most_days(target: Target, metric: str) -> int:
+    """A cure's search may take as long as the standard one on a built-in."""
+    return max(1, default_budget(target.as_played, under(target.game, metric)) // 2)
+
+
+def _calm(model: Attacks) -> str:
+    return "honest_hints" if model.traits.reads_hints else "switching"
+
+
+def _cost_games(model: Attacks) -> int:
+    calm = model.matchups.get(_calm(model))
+    return min(calm.games, model.target.usual_games()) if calm else 0
+
+
+def _less_cost(model: Attacks, allowance: Allowance) -> Allowance:
+    """Less the games that measure a cure's cost."""
+    return allowance.after(2 * (_cost_games(model) + 1))
 
 
 class _Briers:

@@ -11,12 +11,14 @@ from calibgym.game.rules import Game
 from calibgym.game.streams import Streams
 from calibgym.jobs.saved import Record
 from calibgym.players.adversaries.drift import Drift
-from calibgym.players.adversaries.false_hints import LyingHints
+from calibgym.players.adversaries.false_hints import HintedSequence, LyingHints
 from calibgym.players.adversaries.iid import IID
 from calibgym.players.users.lifted import LiftedForecaster
 from calibgym.studies.matchup import Matchup, job_seed
 from calibgym.studies.stress.adversaries import Traits
 from calibgym.studies.stress.allowance import Allowance
+from calibgym.studies.stress.attacks import Attacks
+from calibgym.studies.stress.results import MARGIN, PlayedGame, floor
 from calibgym.studies.stress.target import Target
 
 _SECOND_LOOK_GAMES = 40  # a budget of fewer games tries one kind of hint only
@@ -87,3 +89,22 @@ def probe(target: Target, budget: int | None) -> tuple[Traits, Allowance]:
     return Traits(
         any(record["private"] for record in records), repeats, hinted != plain, needs_hints
     ), allowance
+
+
+def ignores_outcomes(attacks: Attacks, game: PlayedGame) -> bool:
+    """Whether the leading metric's worst game gets the same forecasts with other outcomes."""
+    d, horizon = game.forecasts.shape[::-1]
+    # Two short games may draw alike by chance, but whoever ignores outcomes also loses the floor.
+    if horizon < 2 or all(attacks.records[name]["dce"] < floor(d) - MARGIN for name in attacks.ranking()):
+        return False
+    shifts = np.random.default_rng(0).integers(d, size=horizon)
+    shifts[: horizon // 2] = 1
+    name = attacks.ranking(attacks.lead)[0]
+    other = replace(
+        attacks.matchups[name], adversary=HintedSequence((game.outcomes + shifts) % d, game.hints)
+    )
+    try:
+        forecasts = other.one_game(attacks.record(name, attacks.lead)["worst_game"])[0]
+    except PlayerError:
+        return False
+    return bool(np.abs(forecasts - game.forecasts).max() < MARGIN)

@@ -10,8 +10,9 @@ from calibgym.display.jupyter import ShortResult
 from calibgym.files import stamp
 from calibgym.theory.ceiling import Ceiling
 
-FORMAT_VERSION = 2  # it only adds keys to version 1
+FORMAT_VERSION = 3  # each version only adds keys
 MARGIN = 1e-9  # errors that are closer are the same
+CALIBRATED, GUARDED = "calibrated", "guarded"
 
 
 def floor(n_outcomes: int) -> float:
@@ -66,11 +67,12 @@ class Comparison:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class GuardedResult(ShortResult):
-    """The forecaster inside `guarded`, attacked in the same way, with `searched` days of search.
+class CureResult(ShortResult):
+    """The forecaster inside `calibrated` or `guarded`, with `searched` days of search under `metric`.
 
+    `as_hard` says that it met every attack that the forecaster did, and as long a search under `metric`.
     `worst` and `profile` are as in `StressResult`, and `brier_regret` is the highest of any attack.
-    `brier_cost` is the Brier loss a day that guarding adds against `cost_adversary`, which does not
+    `brier_cost` is the Brier loss a day that the cure adds against `cost_adversary`, which does not
     attack, and `cost_interval` is its 95% interval.
     """
 
@@ -81,9 +83,15 @@ class GuardedResult(ShortResult):
     brier_cost: float
     cost_interval: tuple[float, float]
     cost_adversary: str
+    metric: str = "dce"
+    as_hard: bool = False
 
     def _facts(self) -> dict[str, object]:
-        return {"error": self.worst.error, "by": self.worst.adversary, "brier_cost": self.brier_cost}
+        worst = self.profile.get(self.metric, self.worst)
+        return {self.metric: worst.error, "by": worst.adversary, "brier_cost": self.brier_cost}
+
+
+GuardedResult = CureResult  # a result that was pickled with 0.2.0 names it
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -95,11 +103,12 @@ class StressResult(ShortResult):
 
     `profile` has the worst attack under each of `dce`, `ece`, `squared`, `binned`, `cutoff` and `smooth`,
     with its `error` under that metric. `searched` has the days of search that each metric got: under
-    the others, the profile shows only what those attacks happened to force. `summary` says in one
-    sentence what the worst attack does.
+    the others, the profile shows only what those attacks happened to force. `summary` says what the
+    worst attack does, and where the forecaster goes wrong under it.
 
-    A `deterministic` forecaster was never seen to randomise, so `smooth` leads its summary, and `guarded`
-    shows the cure. Attack set 1 has no profile and makes no such finding.
+    A `deterministic` forecaster was never seen to randomise, so `smooth` leads its summary. Attack set 1
+    has no profile and makes no such finding. One that `ignores_outcomes` made the same forecasts when its
+    worst game's outcomes were changed. `calibrated` and `guarded` are the cures that were tested.
     """
 
     forecaster: str
@@ -123,7 +132,9 @@ class StressResult(ShortResult):
     searched: dict[str, int]
     summary: str
     deterministic: bool
-    guarded: GuardedResult | None
+    guarded: CureResult | None
+    calibrated: CureResult | None = None
+    ignores_outcomes: bool = False
 
     @property
     def worst(self) -> Attack:
@@ -156,6 +167,11 @@ class Exhibits(NamedTuple):
 def lead_metric(metric: str, deterministic: bool, profile: Collection[str]) -> str:
     """The metric that tells most about a forecaster."""
     return "smooth" if deterministic and "smooth" in profile else metric
+
+
+def cure_for(metric: str) -> str:
+    """Only `smooth` can be kept low without randomising."""
+    return CALIBRATED if metric in ("smooth", "pseudo_smooth") else GUARDED
 
 
 def stress_document(result: StressResult) -> dict[str, Any]:

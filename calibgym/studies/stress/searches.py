@@ -35,9 +35,11 @@ def standard_budget(target: Target, metric: str | None = None) -> int:
 
 def search_budgets(attacks: Attacks, budget: int) -> dict[str, int]:
     """For the game's metric and the leading one, whose days may cost more."""
-    target, unbounded = attacks.target, attacks.allowance.budget is None
-    days = min(budget, standard_budget(target, attacks.lead)) if unbounded else budget
-    return {target.game.metric: budget, attacks.lead: budget if attacks.lead == target.game.metric else days}
+    target, lead = attacks.target, attacks.lead
+    budgets = dict.fromkeys((target.game.metric, lead), budget)
+    if attacks.allowance.budget is None and lead != target.game.metric:
+        budgets[lead] = min(budget, standard_budget(target, lead))
+    return budgets
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,8 @@ class Search:
             forecaster = _GivenHints(forecaster, self.hints)
         if target.attack_set.bounds_every_day and self.days < FEWEST_GAMES * game.horizon:
             return {"outcomes": sequence_of(LeastLikely(), forecaster, game, seed, False), "exact": False}
-        found = search_sequences(forecaster, game, seed, self.days, progress=progress, classic=True)
+        classic = target.attack_set.classic_search
+        found = search_sequences(forecaster, game, seed, self.days, progress=progress, classic=classic)
         return {"outcomes": found.outcomes, "exact": found.exact}
 
 

@@ -1,24 +1,33 @@
-"""One plain sentence on what an attack does, and where the forecaster goes wrong under it."""
+"""Plain words on what an attack does, and where the forecaster goes wrong under it."""
+
+from itertools import groupby
+from operator import itemgetter
 
 import numpy as np
 
-from calibgym.studies.stress.adversaries import WHAT_IT_DOES
+from calibgym.studies.stress.adversaries import WHAT_IT_DOES, what_it_does
 from calibgym.studies.stress.results import PlayedGame
 
 _MOST_PHASES, _LONGEST_PERIOD, _MOST_TRIES = 3, 8, 40
-_OUTCOMES_LOOKED_AT = 16
-_LEAST_GAP = 0.005
+_OUTCOMES_LOOKED_AT, _MOST_NAMED = 16, 3
+_LEAST_GAP, _LEAST_SHARE = 0.01, 0.05
+_CONCENTRATED = 0.2  # the share of the error that a few forecasts have to hold to be named
+_POOLING = ("smooth", "cutoff", "binned")  # under these, nearby forecasts' errors offset each other
 
 
-def summary(name: str, game: PlayedGame, coarse: bool) -> str:
-    """`game` is the attack's worst. `coarse` suits a metric under which nearby forecasts' errors cancel."""
-    does = WHAT_IT_DOES.get(name) or describe(game.outcomes) + ", with hints" * (game.hints is not None)
-    miss = largest_miss(game.forecasts, game.outcomes, coarse)
-    return f"The worst attack, {name}, {does}{miss and '; '}{miss}."
+def summary(name: str, game: PlayedGame, metric: str) -> str:
+    """`game` is the attack's worst under `metric`."""
+    plays = "" if name in WHAT_IT_DOES else f" It {describe(game.outcomes)}."
+    pooled = metric.removeprefix("pseudo_").partition("(")[0] in _POOLING
+    misses = (biased_ranges if pooled else biased_forecasts)(game.forecasts, game.outcomes)
+    if metric.endswith("smooth") and "too low" in misses and "too high" in misses:
+        misses += f". The closer two such ranges are, the more their errors offset each other under {metric}"
+    return f"The worst attack, {name}, {what_it_does(name)}.{plays} In its worst game, {misses}."
 
 
 def describe(outcomes: np.ndarray) -> str:
-    phases = _long_phases(outcomes)
+    stretches = _long_phases(outcomes)
+    phases = [(word, sum(days for _, days in same)) for word, same in groupby(stretches, itemgetter(0))]
     covered = sum(days for _, days in phases)
     if 0 < len(phases) <= _MOST_PHASES and covered >= 0.8 * len(outcomes):
         parts = (
@@ -26,7 +35,7 @@ def describe(outcomes: np.ndarray) -> str:
             else f"{', '.join(map(str, word))} over and over for {_days(days)}"
             for word, days in phases
         )  # fmt: skip
-        return f"{'mostly ' * (covered < len(outcomes))}plays {', then '.join(parts)}"
+        return f"{'mostly ' * (covered < len(outcomes) or phases != stretches)}plays {', then '.join(parts)}"
     early, late = (np.bincount(half) / len(half) for half in np.array_split(outcomes, 2))
     if early.argmax() != late.argmax() and min(early.max(), late.max()) >= 2 / 3:
         return (
@@ -61,35 +70,68 @@ def _days_repeated(outcomes: np.ndarray, period: int) -> int:
     return int(breaks[0]) + period if len(breaks) else len(outcomes)
 
 
-def largest_miss(forecasts: np.ndarray, outcomes: np.ndarray, coarse: bool) -> str:
-    """The range of one outcome's probability with the largest bias. Empty if there is next to none."""
+def biased_forecasts(forecasts: np.ndarray, outcomes: np.ndarray) -> str:
+    """The few exact forecasts that hold much of the error, if there are such."""
+    points, buckets, counts = np.unique(forecasts.round(11), axis=0, return_inverse=True, return_counts=True)
+    buckets, biases = buckets.ravel(), points * counts[:, None]
+    np.subtract.at(biases, (buckets, outcomes), 1)
+    errors = np.abs(biases).sum(axis=1)
+    named = np.argsort(-errors, kind="stable")[:_MOST_NAMED]
+    named = named[errors[named] >= _LEAST_SHARE * errors.max()]
+    if errors.sum() < _LEAST_GAP * len(outcomes):
+        return biased_ranges(forecasts, outcomes)
+    if (share := errors[named].sum() / errors.sum()) < _CONCENTRATED:
+        spread = f"the error is spread over {len(points):,} different forecasts"
+        return f"{spread}. Taken together, {biased_ranges(forecasts, outcomes)}"
+    misses = []
+    for bucket in named:
+        outcome = 1 if points.shape[1] == 2 else np.abs(biases[bucket]).argmax()
+        days = buckets == bucket
+        misses.append(
+            f"outcome {outcome} was given {_miss(forecasts[days, outcome], outcomes[days] == outcome)}"
+        )
+    return f"{share:.0%} of the error is on days that shared one forecast: {'; '.join(misses)}"
+
+
+def biased_ranges(forecasts: np.ndarray, outcomes: np.ndarray) -> str:
+    """Where the chance of the worst outcome was too low, and where too high."""
     totals = np.bincount(outcomes, minlength=forecasts.shape[1]) + forecasts.sum(axis=0)
-    candidates = (
-        [1] if len(totals) == 2 else np.argsort(-totals, kind="stable")[:_OUTCOMES_LOOKED_AT].tolist()
-    )
-    ranges = {i: _most_biased_days(forecasts[:, i], outcomes == i, coarse) for i in candidates}
-    outcome = max(ranges, key=lambda i: round(ranges[i][0], 9))
-    bias, days = ranges[outcome]
-    if bias < _LEAST_GAP * max(1, days.sum()):
-        return ""
-    given, came = forecasts[days, outcome], (outcomes[days] == outcome).mean()
-    low, high = f"{given.min():.0%}", f"{given.max():.0%}"
-    chance = low if low == high else f"{low} to {high} ({given.mean():.0%} on average)"
+    looked_at = [1] if len(totals) == 2 else np.argsort(-totals, kind="stable")[:_OUTCOMES_LOOKED_AT].tolist()
+    ranges = {i: _ranges(forecasts[:, i], outcomes == i) for i in looked_at}
+    outcome = max(ranges, key=lambda i: round(sum(abs(bias) for bias, _ in ranges[i]), 9))
+    sizes = sorted((abs(bias) for bias, _ in ranges[outcome]), reverse=True)[:_MOST_NAMED]
+    least = max(_LEAST_SHARE * sizes[0], sizes[-1])
+    misses = [
+        _miss(forecasts[days, outcome], outcomes[days] == outcome)
+        for bias, days in ranges[outcome]
+        if abs(bias) >= max(least, _LEAST_GAP * days.sum())
+    ]
     return (
-        f"on the {_days(days.sum())} when the forecaster gave outcome {outcome} a chance of {chance}, "
-        f"it came {came:.0%} of the time"
+        f"outcome {outcome} was given {'; '.join(misses)}" if misses else "no wide range of chances is 1% off"
     )
 
 
-def _most_biased_days(chances: np.ndarray, came: np.ndarray, coarse: bool) -> tuple[float, np.ndarray]:
-    """The largest |sum of chance − came| over a range of chances, and the days (T,) in that range.
+def _ranges(chances: np.ndarray, came: np.ndarray) -> list[tuple[float, np.ndarray]]:
+    """Ranges of the chance, rising, each with its sum of chance − came and its days (T,).
 
-    A coarse range never parts chances that round to the same quarter.
+    One has the largest bias of any range. Those next to it have the largest that goes the other way.
     """
-    _, places = np.unique((4 * chances).round(0 if coarse else 11), return_inverse=True)
+    _, places = np.unique(chances.round(11), return_inverse=True)
     running = np.append(0.0, np.bincount(places, chances - came).cumsum())
-    first, last = sorted((running.argmin(), running.argmax()))
-    return float(np.ptp(running)), (places >= first) & (places < last)
+    low, high = sorted((running.argmin(), running.argmax()))
+    lower = np.abs(running[: low + 1] - running[low]).argmax()
+    higher = high + np.abs(running[high:] - running[high]).argmax()
+    parts = np.digitize(places, [lower, low, high, higher])
+    return [(float((chances - came)[parts == part].sum()), parts == part) for part in np.unique(parts)]
+
+
+def _miss(chances: np.ndarray, came: np.ndarray) -> str:
+    low, high = f"{chances.min():.0%}", f"{chances.max():.0%}"
+    given = low if low == high else f"{low} to {high} ({chances.mean():.0%} on average)"
+    way = "high" if chances.mean() > came.mean() else "low"
+    return (
+        f"too {way} a chance on the {_days(len(came))} at {given}, when it came {came.mean():.0%} of the time"
+    )
 
 
 def _days(count: int) -> str:

@@ -20,10 +20,11 @@ def play_trained(attacks: Attacks, runner: Runner, steps: int | None) -> Attacks
     if attacks.traits.needs_hints:
         return attacks.skipping([TRAINED], NO_HINTS)
     with nullcontext(runner.saved.folder) if runner.saved else TemporaryDirectory() as place:
-        folder = Path(place) / "agent"
+        folder = Path(place) / "-".join(map(str, ("agent", *attacks.target.prefix)))
         if runner.saved:
             runner.saved.claim()
-        record = runner.run_here(("train",), partial(_train, attacks.target, steps, folder, runner.progress))
+        job = partial(_train, attacks.target, steps, folder, runner.progress)
+        record = runner.run_here(("train", *attacks.target.prefix), job)
         if "failure" in record:
             return attacks.failing(TRAINED, record)
         return attacks.play(runner, {TRAINED: batch_adversary(folder)})

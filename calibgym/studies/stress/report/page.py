@@ -6,7 +6,9 @@ from importlib.resources import files
 import jinja2
 
 from calibgym.display.terminal import format_cell, printable
-from calibgym.studies.stress.report import plots, tables
+from calibgym.studies.stress.report import plots
+from calibgym.studies.stress.report.tables import omissions, tables_of
+from calibgym.studies.stress.report.verdict import game_line, headline, lead_of, verdict
 from calibgym.studies.stress.results import Exhibits, StressResult
 from calibgym.version import __version__
 
@@ -14,30 +16,34 @@ _MOST_DAYS_SPELLED = 4096
 
 
 def page(result: StressResult, exhibits: Exhibits, game_files: dict[str, str]) -> str:
-    lead = tables.lead_of(result)
-    game, ranked = exhibits.games[lead], exhibits.ranked
+    lead = lead_of(result)
+    game = exhibits.games[lead]
     pictures = {
-        "ranking": plots.ranking_plot(result, ranked, lead),
+        "sequence": plots.sequence_plot(game),
         "reliability": plots.reliability_plot(game.forecasts, game.outcomes),
-        "sequence": plots.sequence_plot(game.outcomes, result.n_outcomes),
+        "ranking": plots.ranking_plot(result, exhibits.ranked, lead),
         "curves": plots.curve_plot(result, exhibits.days, exhibits.curves),
     }
     if result.profile:
         pictures["profile"] = plots.profile_plot(result)
     environment = jinja2.Environment(
         autoescape=True, undefined=jinja2.StrictUndefined, trim_blocks=True, lstrip_blocks=True,
-        finalize=lambda value: printable(format_cell(value)),
+        finalize=lambda value: value if hasattr(value, "__html__") else printable(format_cell(value)),
     )  # fmt: skip
     template = environment.from_string(files(__package__).joinpath("page.html.jinja").read_text("utf-8"))
     return template.render(
         result=result,
-        game=tables.game_line(result),
-        verdict=tables.verdict(result),
-        tables=sorted(tables.all_tables(result), key=lambda table: table.columns[0] != "metric"),
-        worst=ranked[0].adversary,
-        omissions=tables.omissions(result),
+        game=game_line(result),
+        headline=headline(result),
+        verdict=verdict(result),
+        lead=lead,
+        tables=tables_of(result),
+        omissions=omissions(result),
         pictures={name: base64.b64encode(picture).decode() for name, picture in pictures.items()},
-        sequences={metric: each.outcomes[:_MOST_DAYS_SPELLED].tolist() for metric, each in exhibits.games.items()},
+        sequences={
+            metric: each.outcomes[:_MOST_DAYS_SPELLED].tolist() for metric, each in exhibits.games.items()
+        },
         game_files=game_files,
+        hinted=game.hints is not None,
         version=__version__,
     )

@@ -7,12 +7,13 @@ from matplotlib.axes import Axes
 
 from calibgym.display.charts import BLUE, GREY, ORANGE, draw_outcomes, label, new_figure, to_png
 from calibgym.scoring.reliability import draw_reliability
-from calibgym.studies.stress.results import Attack, StressResult
-from calibgym.studies.stress.report.tables import lead_of
+from calibgym.studies.stress.report.terms import REGRET
+from calibgym.studies.stress.report.verdict import cures_of, lead_of, worst_figures
+from calibgym.studies.stress.results import Attack, PlayedGame, StressResult
 
 _WIDTH, _HEIGHT = 4.8, 4.0
 _MOST_BARS = 24
-_PALE_GREY, _REGRET = "#a9a9a9", "brier regret"
+_PALE_GREY = "#a9a9a9"
 # Attacks often tie, so each line lets the ones below it show.
 _CURVE_STYLES = [
     (ORANGE, 3.5, "-"),
@@ -29,13 +30,13 @@ class _Row(NamedTuple):
     name: str
     colour: str
     scripted: dict[str, float | None]
-    searched: dict[str, float | None]
+    searched: dict[str, float]
 
 
 def profile_plot(result: StressResult) -> bytes:
     """A panel for each metric, the leading one first, with a bar for each forecaster."""
     lead = lead_of(result) if lead_of(result) in result.profile else "dce"
-    panels = [*sorted(result.profile, key=lambda metric: metric != lead), _REGRET]
+    panels = [*sorted(result.profile, key=lambda metric: metric != lead), REGRET]
     rows = sorted(_profile_rows(result), key=lambda row: (row.scripted | row.searched).get(lead) or 0)
     figure = new_figure(2 * _WIDTH + 0.6, 0.9 + 0.24 * len(rows))
     all_axes = figure.subplots(1, len(panels), sharey=True)
@@ -71,20 +72,15 @@ def _draw_panel(axes: Axes, rows: list[_Row], panel: str) -> None:
 
 
 def _profile_rows(result: StressResult) -> list[_Row]:
-    def searched(profile: dict[str, Attack], regret: float | None) -> dict[str, float | None]:
-        return {metric: attack.error for metric, attack in profile.items()} | {_REGRET: regret}
-
-    scripted = {row.forecaster: {**row.profile, _REGRET: row.brier_regret} for row in result.comparison}
-    regret = max(attack.brier_regret or 0.0 for attack in result.attacks)
-    own = _Row(
-        result.forecaster, ORANGE, scripted.pop(result.forecaster, {}), searched(result.profile, regret)
-    )
-    rows = [own, *(_Row(name, _PALE_GREY, figures, {}) for name, figures in scripted.items())]
-    if guarded := result.guarded:
-        rows.append(
-            _Row(f"{result.forecaster}, guarded", BLUE, {}, searched(guarded.profile, guarded.brier_regret))
-        )
-    return rows
+    scripted = {row.forecaster: {**row.profile, REGRET: row.brier_regret} for row in result.comparison}
+    return [
+        _Row(result.forecaster, ORANGE, scripted.pop(result.forecaster, {}), worst_figures(result)),
+        *(
+            _Row(f"inside {name}", BLUE, {}, worst_figures(result, cure))
+            for name, cure in cures_of(result).items()
+        ),
+        *(_Row(name, _PALE_GREY, figures, {}) for name, figures in scripted.items()),
+    ]
 
 
 def ranking_plot(result: StressResult, attacks: list[Attack], metric: str) -> bytes:
@@ -124,7 +120,12 @@ def reliability_plot(forecasts: np.ndarray, outcomes: np.ndarray) -> bytes:
     return to_png(figure)
 
 
-def sequence_plot(outcomes: np.ndarray, n_outcomes: int) -> bytes:
-    figure = new_figure(_WIDTH, _HEIGHT)
-    draw_outcomes(figure.subplots(), outcomes, n_outcomes, ORANGE)
+def sequence_plot(game: PlayedGame) -> bytes:
+    figure, n_outcomes = new_figure(_WIDTH, _HEIGHT), game.forecasts.shape[1]
+    draw_outcomes(axes := figure.subplots(), game.outcomes, n_outcomes, ORANGE)
+    if n_outcomes == 2:
+        axes.plot(game.forecasts[:, 1], ".", color=BLUE, markersize=3)
+        axes.set(
+            ylabel="outcome, and the chance given to 1", ylim=(-0.1, 1.1), yticks=[0, 0.25, 0.5, 0.75, 1]
+        )
     return to_png(figure)

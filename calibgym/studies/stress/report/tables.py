@@ -1,117 +1,98 @@
-"""The words and rows that the terminal and the page both show."""
+"""The tables that the terminal, Jupyter and the page all show."""
 
 from typing import NamedTuple
 
-from calibgym.display.terminal import format_cell
-from calibgym.studies.stress.results import Attack, Comparison, StressResult, floor, lead_metric
-
-_REGRET = "brier regret"
+from calibgym.players.registry import built_in
+from calibgym.studies.stress.adversaries import what_it_does
+from calibgym.studies.stress.report.terms import HINT, REGRET, meaning
+from calibgym.studies.stress.report.verdict import cures_of, lead_of, worst_figures
+from calibgym.studies.stress.results import Attack, Comparison, StressResult
 
 
 class Table(NamedTuple):
+    """`about` says what each row's name means."""
+
     title: str
     columns: list[str]
     rows: list[list[object]]
+    about: list[str]
+    note: str
 
 
-def game_line(result: StressResult) -> str:
-    grid = f", forecasts rounded to multiples of 1/{result.resolution:,}" if result.resolution else ""
-    return (
-        f"d = {result.n_outcomes:,}, T = {result.horizon:,}{grid}, seed {result.seed}, "
-        f"attack set {result.attack_set}"
+def tables_of(result: StressResult) -> dict[str, Table]:
+    tables = {"profile": _profile(result), "attacks": _attacks(result), "comparison": _comparison(result)}
+    return {name: table for name, table in tables.items() if table.rows}
+
+
+def _profile(result: StressResult) -> Table:
+    own, cures = (
+        worst_figures(result),
+        {name: worst_figures(result, each) for name, each in cures_of(result).items()},
     )
-
-
-def lead_of(result: StressResult) -> str:
-    return lead_metric(result.metric, result.deterministic, result.profile)
-
-
-def verdict(result: StressResult) -> list[str]:
-    """The worst error found, what forced it, how much worse it could be, and what would cure it."""
-    lead, worst = lead_of(result), result.worst
-    lines = [_found(lead, worst if lead == result.metric else result.profile[lead]), result.summary]
-    lowest = f"{floor(result.n_outcomes):.4f}"
-    if result.deterministic:
-        lines.append(
-            f"It never randomises, so its dce is at the known floor: every such forecaster can be made to "
-            f"lose {lowest}. Compare it with others by smooth."
+    worst = {result.metric: result.worst} | result.profile
+    measures = sorted(own, key=lambda measure: measure != lead_of(result)) if result.profile else []
+    rows: list[list[object]] = []
+    for measure in measures:
+        attack = worst.get(measure) or max(result.attacks, key=lambda attack: attack.brier_regret or 0.0)
+        inside = (figures.get(measure) for figures in cures.values())
+        interval = _interval(attack) if measure in worst else None
+        rows.append(
+            [
+                measure,
+                own[measure],
+                interval,
+                *inside,
+                attack.adversary,
+                f"{result.searched.get(measure, 0):,}",
+            ]
         )
-    if lead != result.metric:
-        lines.append(_found(result.metric, worst))
-    if result.exact:
-        lines.append("The search tried every fixed sequence of outcomes.")
-    if bound := result.ceiling:
-        reached = ", and a sequence reaches it" * bound.exact
-        lines.append(f"Ceiling: no adversary gets more than {bound.error:.4f} ({bound.method}){reached}.")
-    if not result.deterministic and result.metric in ("dce", "ece"):
-        lines.append(
-            f"Errors run from 0 to 2. A forecaster that never randomises can be made to lose {lowest}."
-        )
-        if result.private and worst.dce == worst.ece:
-            lines.append("It is private, so its dce is its ece: compare that with the others' ece.")
-    if guarded := result.guarded:
-        lines.append(
-            f"Inside guarded(forecaster=...), the worst {result.metric} found is {guarded.worst.error:.4f} "
-            f"({guarded.searched:,} days of search), and the Brier loss against {guarded.cost_adversary} "
-            f"changes by {guarded.brier_cost:+.4f} a day{_spread(guarded.cost_interval)}."
-        )
-    return lines
+    return Table(
+        "Profile: the worst error a day under each measure",
+        ["measure", "worst found", "95% interval", *(f"inside {name}" for name in cures), "by", "days of search"],
+        rows, list(map(meaning, measures)),
+        "Lower is better. A search tries many sequences of outcomes and keeps the worst: a measure that had none "
+        "may be further from its true worst case. An interval is blank where luck had no part, or in one game.",
+    )  # fmt: skip
 
 
-def _found(metric: str, attack: Attack) -> str:
-    return f"Worst {metric} found: {attack.error:.4f} a day{_spread(attack.interval)}, by {attack.adversary}."
-
-
-def _spread(interval: tuple[float, float]) -> str:
-    return f" (95% interval {format_cell(interval)})" if interval[1] > interval[0] else ""
-
-
-def profile_table(result: StressResult) -> Table:
-    columns, guarded = (
-        ["metric", "worst found", "95% interval", "by", _REGRET, "days of search"],
-        result.guarded,
-    )
-    rows: list[list[object]] = [
-        [
-            metric,
-            attack.error,
-            attack.interval if attack.interval[1] > attack.interval[0] else None,
-            attack.adversary,
-            attack.brier_regret,
-            f"{result.searched.get(metric, 0):,}",
-            *([guarded.profile[metric].error] if guarded else []),
-        ]
-        for metric, attack in result.profile.items()
-    ]
-    return Table("Profile: the worst attack under each metric", columns + ["guarded"] * bool(guarded), rows)
-
-
-def attack_table(result: StressResult) -> Table:
+def _attacks(result: StressResult) -> Table:
+    undefined = [name for name in _measures(result) if not result.profile]
     return Table(
         f"Attacks, worst {result.metric} first",
-        ["attack", *_figure_columns(result), "games"],
+        ["attack", result.metric, "95% interval", *_measures(result)[1:], "games"],
         [[attack.adversary, *_figures(attack, result), attack.games] for attack in result.attacks],
+        [what_it_does(attack.adversary) for attack in result.attacks],
+        " ".join(
+            ["Each figure is a mean over the games.", *(f"{name} is {meaning(name)}." for name in undefined)]
+        ),
     )
 
 
-def comparison_table(result: StressResult) -> Table:
+def _comparison(result: StressResult) -> Table:
+    lead, tested = lead_of(result), result.forecaster
+    rows = sorted(
+        result.comparison, key=lambda row: row.error if lead == result.metric else row.profile.get(lead, 2)
+    )
+    unmet = sorted({row.adversary for row in rows} - {attack.adversary for attack in result.attacks})
     return Table(
-        "Beside the built-in forecasters, by the scripted attacks alone (no search)",
-        ["forecaster", *_figure_columns(result), "worst scripted attack"],
+        f"Beside the built-in forecasters, by the attacks that need no search, best {lead} first",
+        ["forecaster", result.metric, "95% interval", *_measures(result)[1:], f"worst {result.metric} by"],
         [
-            [
-                row.forecaster + " (tested)" * (row.forecaster == result.forecaster),
-                *_figures(row, result),
-                row.adversary,
-            ]
-            for row in result.comparison
+            [row.forecaster + " (tested)" * (row.forecaster == tested), *_figures(row, result), row.adversary]
+            for row in rows
         ],
+        [
+            "" if row.forecaster == tested else str(built_in(row.forecaster).__doc__).splitlines()[0]
+            for row in rows
+        ],
+        " ".join(
+            [
+                HINT,
+                "A mixture is a random choice of forecast.",
+                *(f"{name} {what_it_does(name)}." for name in unmet),
+            ]
+        ),
     )
-
-
-def all_tables(result: StressResult) -> list[Table]:
-    tables = attack_table(result), comparison_table(result), profile_table(result)
-    return [table for table in tables if table.rows]
 
 
 def omissions(result: StressResult) -> list[str]:
@@ -124,16 +105,20 @@ def omissions(result: StressResult) -> list[str]:
     return [f"{heading}: {', '.join(names)} ({cause})" for (heading, cause), names in lines.items()]
 
 
-def _other_metrics(result: StressResult) -> list[str]:
-    smooth = "smooth" in result.profile and result.metric != "smooth"
-    return ["ece" if result.metric == "dce" else "dce"] + ["smooth"] * smooth
-
-
-def _figure_columns(result: StressResult) -> list[str]:
-    return [result.metric, "95% interval", *_other_metrics(result), _REGRET if result.profile else "brier"]
+def _measures(result: StressResult) -> list[str]:
+    smooth = ["smooth"] * ("smooth" in result.profile and result.metric != "smooth")
+    return [
+        result.metric,
+        "ece" if result.metric == "dce" else "dce",
+        *smooth,
+        REGRET if result.profile else "brier",
+    ]
 
 
 def _figures(row: Attack | Comparison, result: StressResult) -> list[object]:
-    others = {"dce": row.dce, "ece": row.ece} | row.profile
-    loss = row.brier_regret if result.profile else row.brier
-    return [row.error, row.interval, *map(others.get, _other_metrics(result)), loss]
+    others = {"dce": row.dce, "ece": row.ece, "brier": row.brier, REGRET: row.brier_regret} | row.profile
+    return [row.error, _interval(row), *map(others.get, _measures(result)[1:])]
+
+
+def _interval(row: Attack | Comparison) -> tuple[float, float] | None:
+    return row.interval if row.interval[1] > row.interval[0] else None

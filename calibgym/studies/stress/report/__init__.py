@@ -1,0 +1,44 @@
+"""What a person reads of a stress test. These modules read a result, and a result knows nothing of them."""
+
+from pathlib import Path
+
+from calibgym.files import to_csv, to_json, write_atomically
+from calibgym.studies.stress.results import Exhibits, PlayedGame, StressResult, stress_document
+
+COLUMNS = (
+    "forecaster", "adversary", "error", "low", "high", "dce", "ece", "brier", "games", "seed", "status",
+    "message",
+)  # fmt: skip
+
+
+def save_report(folder: Path, result: StressResult, exhibits: Exhibits) -> None:
+    from calibgym.studies.stress.report.page import page  # only the page needs matplotlib
+
+    names = {each: "worst.csv" if each == result.metric else f"worst-{each}.csv" for each in exhibits.games}
+    html = page(result, exhibits, names)
+    write_atomically(folder / "stress.json", to_json(stress_document(result)))
+    write_atomically(folder / "stress.csv", _attacks_csv(result))
+    for metric, game in exhibits.games.items():
+        write_atomically(folder / names[metric], _game_csv(game))
+    write_atomically(folder / "report.html", html)
+
+
+def _attacks_csv(result: StressResult) -> str:
+    added = [name for name in (*result.profile, "brier_regret") if result.profile and name not in COLUMNS]
+    rows = [
+        attack.profile
+        | vars(attack)
+        | {"low": attack.interval[0], "high": attack.interval[1], "status": "ok"}
+        for attack in result.attacks
+    ]
+    for status, causes in (("failed", result.failed), ("unfit", result.skipped)):
+        rows += [{"adversary": name, "status": status, "message": cause} for name, cause in causes.items()]
+    columns = [*COLUMNS, *added]
+    return to_csv(columns, ([result.forecaster, *map(row.get, columns[1:])] for row in rows))
+
+
+def _game_csv(game: PlayedGame) -> str:
+    if game.hints is None:
+        return to_csv(["day", "outcome"], enumerate(game.outcomes))
+    rows = ([day, game.outcomes[day], *hint] for day, hint in enumerate(game.hints.tolist()))
+    return to_csv(["day", "outcome", *(f"hint_{i}" for i in range(game.hints.shape[1]))], rows)
