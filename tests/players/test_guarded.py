@@ -203,7 +203,7 @@ def test_likeliest_only_calibrates_that_one_probability_at_a_large_d():
 
 @pytest.fixture
 def script(root):
-    spec = importlib.util.spec_from_file_location("guarding", root / "docs/guarding.py")
+    spec = importlib.util.spec_from_file_location("mending", root / "docs/mending.py")
     spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
     return module
 
