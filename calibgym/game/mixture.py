@@ -1,5 +1,6 @@
 """Mixtures of forecasts, and what counts as a valid move."""
 
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -29,6 +30,8 @@ class Mixture:
     weights: np.ndarray
 
     def __init__(self, points: ArrayLike, weights: ArrayLike) -> None:
+        if type(points) is not np.ndarray:
+            points, weights = _without_labels(points, weights)
         object.__setattr__(self, "points", as_numbers("a mixture's points", points))
         object.__setattr__(self, "weights", as_numbers("a mixture's weights", weights))
         if self.points.ndim != 2 or self.weights.shape != self.points.shape[:1] or not self.weights.size:
@@ -41,6 +44,15 @@ class Mixture:
     def mean(self) -> np.ndarray:
         """The expected forecast, (d,)."""
         return self.weights @ self.points
+
+
+def _without_labels(points: Any, weights: Any) -> tuple[Any, Any]:
+    if _is_pandas(points) and _is_pandas(weights) and not weights.index.equals(points.index):  # noqa: SIM102
+        if weights.index.is_unique and set(weights.index) == set(points.index):
+            weights = weights.loc[points.index]
+    if type(points) in (list, tuple):
+        return [in_outcome_order("a mixture's point", point) for point in points], weights
+    return in_outcome_order("a mixture's points", points), weights
 
 
 def certain(forecasts: np.ndarray) -> Mixtures:
@@ -95,15 +107,47 @@ def _as_array(value: Any) -> np.ndarray:
     return np.asarray(value.detach().cpu().double() if hasattr(value, "detach") else value)
 
 
+def _is_pandas(value: object) -> bool:
+    pandas = None if type(value) is list else sys.modules.get("pandas")
+    return pandas is not None and isinstance(value, pandas.Series | pandas.DataFrame)
+
+
+def in_outcome_order(what: str, value: Any, n_outcomes: int | None = None) -> Any:
+    """A Series or a DataFrame whose labels are outcomes, as an array in their order. Anything else as it is.
+
+    As in a mapping, an outcome that is left out gets 0. But labels that are 0, 1, … by default, or one
+    label on a chance below 1, may only number rows, so they are not taken for a part of the outcomes.
+    """
+    if not _is_pandas(value):
+        return value
+    index = value.axes[-1]
+    try:
+        labels = np.array(list(index), float).reshape(len(index))  # the text "1" and the tuple (1,) are 1
+    except (TypeError, ValueError):
+        return value
+    numbers, d = as_numbers(what, value), n_outcomes or len(labels)
+    if not len(labels):
+        return {}
+    if isinstance(index, sys.modules["pandas"].RangeIndex) and (labels == np.arange(len(labels))).all():
+        return value
+    if index.is_unique and np.isin(labels, np.arange(d)).all() and (len(labels) > 1 or (numbers == 1).all()):
+        ordered = np.zeros((*numbers.shape[:-1], d))
+        ordered[..., labels.astype(int)] = numbers
+        return ordered
+    if (np.diff(labels) < 0).any():
+        raise CalibgymError(f"{what} has the labels {brief(list(index))}, not outcomes from 0 to {d - 1}")
+    return value
+
+
 def as_distribution(what: str, value: object, n_outcomes: int) -> np.ndarray:
     """A vector (d,) from any form that a forecast or a hint may take. Its sum is not checked.
 
-    The forms are a vector, one row (1, d), a mapping from outcomes to probabilities, and at d = 2
-    the probability of outcome 1.
+    The forms are a vector, one row (1, d), a mapping or a Series from outcomes to probabilities, and at
+    d = 2 the probability of outcome 1.
     """
     if type(value) is np.ndarray and value.dtype is _FLOAT and value.shape == (n_outcomes,):
         return value.copy()
-    if type(value) is not list and isinstance(value, Mapping):
+    if type(value) is not list and isinstance(value := in_outcome_order(what, value, n_outcomes), Mapping):
         return _from_mapping(what, value, n_outcomes)
     numbers = as_numbers(what, value)
     if numbers.shape == (n_outcomes,):
@@ -142,7 +186,10 @@ def as_vector(what: str, value: object, n_outcomes: int) -> np.ndarray:
 
 
 def check_distributions(what: str, rows: np.ndarray) -> None:
-    """Refuse unless every row of (n, d) is a probability vector."""
+    """Refuse unless every row of (n, d) is a probability vector.
+
+    A row whose sum is off by no more than its precision explains is divided by that sum, in place.
+    """
     sums = rows.sum(axis=1)
     if rows.min() >= 0 and np.abs(sums - 1).max() <= SUM_TOLERANCE:
         return
@@ -151,11 +198,26 @@ def check_distributions(what: str, rows: np.ndarray) -> None:
             fault = "holds NaN or an infinity"
         elif row.min() < 0:
             fault = "has a negative entry"
-        elif abs(total - 1) > SUM_TOLERANCE:
-            fault = f"sums to {total:.9g}, not 1"
-        else:
+        elif abs(total - 1) <= SUM_TOLERANCE:
             continue
+        elif abs(total - 1) <= _rounding_in(row):
+            row /= total
+            continue
+        else:
+            fault = f"sums to {total:.9g}, not 1"
         raise CalibgymError(f"{what} {brief(row.tolist())} {fault}")
+
+
+def _rounding_in(row: np.ndarray) -> float:
+    """How far from 1 a softmax may sum, in the coarsest of bfloat16, float16 and float32 that holds the row.
+
+    The digits tell, since the type is lost by `.float()` or `.tolist()`.
+    """
+    shares = np.frexp(row)[0]
+    for digits, relative in ((8, 2**-6), (11, 2**-9), (24, 0)):
+        if not (np.ldexp(shares, digits) % 1).any():
+            return relative + len(row) * 2**-24
+    return 0.0
 
 
 def as_choices(what: str, value: object, count: int, n_choices: int) -> np.ndarray:

@@ -3,7 +3,7 @@ from numpy.typing import ArrayLike
 
 from calibgym.errors import CalibgymError
 from calibgym.game.batch import Size
-from calibgym.game.mixture import as_numbers, check_distributions
+from calibgym.game.mixture import as_numbers, check_distributions, in_outcome_order
 from calibgym.game.rules import Game
 from calibgym.game.streams import Streams
 from calibgym.limits import real_number
@@ -20,7 +20,7 @@ class IID(Sampler):
 
     def __init__(self, p: ArrayLike | None = None, announce: bool = False) -> None:
         super().__init__(announce)
-        self.p = None if p is None else as_numbers("p", p)
+        self.p = None if p is None else as_numbers("p", in_outcome_order("p", p))
         if self.p is not None:
             if self.p.ndim == 0:
                 chance = real_number("p", float(self.p), 0, 1)

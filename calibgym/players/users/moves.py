@@ -64,6 +64,7 @@ class MoveStack:
         if not _scale_if_valid(points, weights, scaled):
             check_distributions("the mixture's point", points.reshape(-1, self._d))
             check_distributions("the mixture's weight vector", weights)
+            _scale_if_valid(points, weights, scaled)  # their sums were off by rounding, and have been mended
         return points, scaled
 
 
@@ -72,7 +73,7 @@ def _pad(mixtures: list[Mixture], d: int) -> Mixtures:
         if (length := mixture.points.shape[1]) != d:
             raise CalibgymError(f"the mixture's points must have length {d}, not {length}")
     if len(mixtures) == 1:
-        return mixtures[0].points[None].copy(), mixtures[0].weights[None]
+        return mixtures[0].points[None].copy(), mixtures[0].weights[None].copy()
     width = max(len(mixture.weights) for mixture in mixtures)
     points, weights = np.full((len(mixtures), width, d), 1 / d), np.zeros((len(mixtures), width))
     for game, mixture in enumerate(mixtures):
