@@ -3,6 +3,7 @@
 import os
 import random
 import signal
+import statistics
 from pathlib import Path
 
 import numpy as np
@@ -85,6 +86,13 @@ class DrawsFromPython(DrawsFromRng):
 class DrawsByName(DrawsFromRng):
     def die(self):
         return (python_die() + numpy_die()) % 1
+
+
+class DrawsNormals(DrawsFromRng):
+    """Directly, and through a library that shares the generator."""
+
+    def die(self):
+        return (random.gauss(0, 1) + statistics.NormalDist().samples(1)[0] + random.gauss(0, 1)) % 1
 
 
 class SeededInInit(DrawsFromRng):

@@ -19,7 +19,7 @@ from typing import Any
 import numpy as np
 
 from calibgym.jobs.users_files import files_behind, users_source
-from calibgym.randomness.global_generators import GENERATORS
+from calibgym.randomness.generators import GENERATORS
 
 # What Python and cloudpickle note on a class, and what changes when lines move.
 _BOOKKEEPING = {"_abc_impl", "__dict__", "__weakref__", "__slotnames__", "__firstlineno__"}

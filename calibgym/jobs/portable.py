@@ -3,6 +3,7 @@
 import functools
 import io
 import pickle
+import random
 import sys
 import threading
 from collections.abc import Callable
@@ -12,10 +13,12 @@ import cloudpickle
 
 from calibgym.errors import CalibgymError, cause_of
 from calibgym.jobs.users_files import users_source
-from calibgym.randomness.global_generators import counterpart
+from calibgym.randomness.global_generators import global_generator, library_of
 from calibgym.version import __version__
 
 _CACHED_FUNCTION = type(functools.cache(int))
+# A Dask worker's own thread draws from `random` in these, for its timers, and would take a player's numbers.
+_DRAWING_MODULES = ("tornado.ioloop", "distributed.comm.core", "distributed.utils_comm")
 _packing = threading.Lock()  # cloudpickle's list of modules to send by value is global
 
 
@@ -41,8 +44,8 @@ class PortableJob:
 
 class _Packer(cloudpickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
-        if find := counterpart(value):
-            return find, ()
+        if library := library_of(value):  # a copy of it would miss the seeding
+            return global_generator, (library,)
         # A function under `lru_cache` is otherwise sent as a name in a module that the worker lacks.
         if isinstance(value, _CACHED_FUNCTION) and users_source(value.__module__):
             return _cache, (value.__wrapped__, value.cache_parameters())
@@ -74,6 +77,9 @@ def _versions() -> str:
 def _open(packed: bytes, versions: str) -> Any:
     if versions != _versions():
         raise CalibgymError(f"the worker runs {_versions()}, and needs {versions}")
+    for module in filter(None, map(sys.modules.get, _DRAWING_MODULES)):
+        if vars(module).get("random") is random:
+            vars(module)["random"] = random.Random()
     return pickle.loads(packed)()
 
 

@@ -3,12 +3,10 @@
 import ast
 import os
 import sys
-import sysconfig
 from collections.abc import Iterator
 from pathlib import Path
 
-_INSTALLED = ("site-packages", "dist-packages")
-_STANDARD_LIBRARY = sysconfig.get_path("stdlib")
+from calibgym.naming.installed import is_installed
 
 
 def users_source(module_name: str) -> Path | None:
@@ -30,8 +28,7 @@ def files_behind(path: Path) -> list[Path]:
 
 
 def _is_users(module_name: str, path: str) -> bool:
-    installed = path.startswith(_STANDARD_LIBRARY) or any(part in path for part in _INSTALLED)
-    return not installed and module_name.partition(".")[0] != "calibgym"
+    return not is_installed(path) and module_name.partition(".")[0] != "calibgym"
 
 
 def _mentioned_in(source: Path) -> Iterator[Path]:

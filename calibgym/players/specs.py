@@ -1,6 +1,5 @@
 """Turning any way of naming a player into the player."""
 
-import copy
 import os
 from collections.abc import Callable, Mapping, Sequence
 from functools import partial
@@ -16,6 +15,7 @@ from calibgym.naming.user_code import construct, load_class
 from calibgym.players.registry import ADVERSARIES, FIRST_ADVERSARIES, FIRST_FORECASTERS, FORECASTERS, built_in
 from calibgym.players.users.lifted import Lifted, LiftedAdversary, LiftedForecaster, keep_weights
 from calibgym.players.users.original import Original
+from calibgym.players.users.tensors import copy_without_graphs
 from calibgym.randomness.global_generators import made_under
 
 PlayerSpec = StrPath | Player | type[Player]
@@ -102,7 +102,7 @@ def _from_instance(spec: Any) -> Any:
 
         return from_policy(spec) if is_model(spec) else spec  # anything else is about to be refused
     try:
-        return copy.deepcopy(spec)
+        return copy_without_graphs(spec)
     except (Exception, SystemExit) as error:
         raise CalibgymError(f"{name_of(spec)} cannot be copied for each game: {cause_of(error)}") from error
 

@@ -7,119 +7,88 @@ import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from types import ModuleType
 from typing import Any, Self
 
 import numpy as np
 from numpy.random import bit_generator
 
-from calibgym.randomness.generator_memory import Snapshot
+from calibgym.randomness.generators import same_state, set_state, state_of
 from calibgym.randomness.seeds import derive_seed
 
-GENERATORS = (np.random.Generator, np.random.RandomState, random.Random)
 LIBRARIES = ("random", "np.random", "torch")
+LOCK = threading.RLock()  # held from saving the states to restoring them
+if hasattr(os, "register_at_fork"):  # the thread that held it is not in the child
+    os.register_at_fork(after_in_child=LOCK._at_fork_reinit)  # type: ignore[attr-defined]
 
-_PYTHONS: random.Random = random.random.__self__  # type: ignore[attr-defined]
-_NUMPYS: np.random.RandomState = np.random.random.__self__  # type: ignore[attr-defined]
-# A Dask worker's own threads draw from `random`, so code that is sent to a worker gets this instead.
-_WORKERS = random.Random()
-
-
-def is_global(generator: object) -> bool:
-    return any(generator is each for each in (_PYTHONS, _WORKERS, _NUMPYS, _torchs()))
+_BUILT_IN = {"random": random.random.__self__, "np.random": np.random.random.__self__}  # type: ignore[attr-defined]
+_TWISTER = np.random.MT19937(0)
 
 
-def _torchs() -> Any:
-    return getattr(sys.modules.get("torch"), "default_generator", None)
+def global_generator(library: str) -> Any:
+    """None for torch until it is imported."""
+    return _BUILT_IN.get(library) or getattr(sys.modules.get("torch"), "default_generator", None)
 
 
-def snapshot_of(libraries: Iterable[str]) -> Snapshot:
-    generators = {"random": (_PYTHONS, _WORKERS), "np.random": (_NUMPYS,), "torch": (_torchs(),)}
-    return Snapshot(each for library in libraries for each in generators[library] if each is not None)
+def library_of(value: object) -> str | None:
+    """The library whose global generator this is, if any."""
+    return next((name for name in LIBRARIES if value is not None and value is global_generator(name)), None)
 
 
 def seed_globals(seed: int, libraries: Iterable[str]) -> None:
     for library in libraries:
         derived = derive_seed(seed, library)
         if library == "random":
-            _PYTHONS.seed(derived)
-            _WORKERS.seed(derived)
+            random.seed(derived)
         elif library == "np.random":
-            _NUMPYS.seed(derived % 2**32)
-        elif _torchs() is not None:
-            _torchs().manual_seed(derived)
+            if type(np.random.get_bit_generator()) is not np.random.MT19937:  # one seed gives one game
+                np.random.set_bit_generator(_TWISTER)
+            _BUILT_IN[library].seed(derived % 2**32)
+        elif (generator := global_generator(library)) is not None:
+            generator.manual_seed(derived)
 
 
 class SavedGlobals:
-    """The global generators' states at one moment."""
+    """The states of these libraries' global generators at one moment."""
 
-    def __init__(self) -> None:
-        self._torchs = _torchs()
-        self._torch_state = None if self._torchs is None else self._torchs.get_state()
-        self._python_states = _PYTHONS.getstate(), _WORKERS.getstate()
-        self._numpy_state = _NUMPYS.get_state(legacy=False)
-        self._whole, self._each = snapshot_of(LIBRARIES), {name: snapshot_of([name]) for name in LIBRARIES}
+    def __init__(self, libraries: Iterable[str] = LIBRARIES) -> None:
+        self._numpys_bits = np.random.get_bit_generator()
+        self._states = {library: _state_in(library) for library in libraries}
 
-    def holds(self) -> bool:
-        return self._whole.holds() and _torchs() is self._torchs
+    def used(self, libraries: Iterable[str] = LIBRARIES) -> list[str]:
+        """Those that have been drawn from since. One that has been imported since may have been."""
+        return [name for name in libraries if not same_state(_state_in(name), self._states[name])]
 
-    def used(self) -> list[str]:
-        """The libraries that have been drawn from since. One that has been imported since may have been."""
-        used = [library for library, snapshot in self._each.items() if not snapshot.holds()]
-        return used if _torchs() is self._torchs else [*used, "torch"]
-
-    def restore(self, libraries: Iterable[str]) -> None:
+    def restore(self, libraries: Iterable[str] = LIBRARIES) -> None:
+        if np.random.get_bit_generator() is not self._numpys_bits:
+            np.random.set_bit_generator(self._numpys_bits)
         for library in libraries:
-            if library == "random":
-                _PYTHONS.setstate(self._python_states[0])
-                _WORKERS.setstate(self._python_states[1])
-            elif library == "np.random":
-                _NUMPYS.set_state(self._numpy_state)
-            elif self._torchs is not None:
-                self._torchs.set_state(self._torch_state)
-            elif _torchs() is not None:  # as unpredictable as it would have been without us
-                _torchs().seed()
+            if self._states[library] is not None:
+                set_state(global_generator(library), self._states[library])
+            elif (generator := global_generator(library)) is not None:
+                generator.seed()  # as unpredictable as it would have been without us
 
 
-class _Globals:
-    """Hold `lock` from saving them to restoring them."""
-
-    def __init__(self) -> None:
-        self.renew_lock()
-        self._saved: SavedGlobals | None = None
-
-    def renew_lock(self) -> None:
-        self.lock = threading.RLock()
-
-    def save(self) -> SavedGlobals:
-        """The states are fetched again only after a draw."""
-        if self._saved is None or not self._saved.holds():
-            self._saved = SavedGlobals()
-        return self._saved
-
-
-GLOBALS = _Globals()
-if hasattr(os, "register_at_fork"):  # the thread that held the lock is not in the child
-    os.register_at_fork(after_in_child=GLOBALS.renew_lock)
+def _state_in(library: str) -> Any:
+    return None if (generator := global_generator(library)) is None else state_of(generator)
 
 
 @contextmanager
 def seeded_globals(seed: int) -> Iterator[None]:
     """Seed them, keep other threads' players off them, and restore them after."""
-    with GLOBALS.lock:
-        saved = GLOBALS.save()
+    with LOCK:
+        saved = SavedGlobals()
         seed_globals(seed, LIBRARIES)
         try:
             yield
         finally:
-            saved.restore(LIBRARIES)
+            saved.restore()
 
 
 def made_under(seed: int, make: Callable[[], Any]) -> tuple[Any, bool]:
     """What `make` returns when all that it may draw from follows the seed, and whether it drew."""
-    with GLOBALS.lock, _LateSeeds(seed) as late, seeded_globals(seed):
+    with LOCK, _LateSeeds(seed) as late, seeded_globals(seed):
         before = SavedGlobals()
-        return make(), late.entropies_given > 0 or not before.holds()
+        return make(), late.entropies_given > 0 or bool(before.used())
 
 
 class _LateSeeds:
@@ -131,7 +100,7 @@ class _LateSeeds:
 
     def __init__(self, seed: int) -> None:
         self._seed, self._thread, self.entropies_given = seed, threading.get_ident(), 0
-        self._awaits_torch = _torchs() is None
+        self._awaits_torch = global_generator("torch") is None
 
     def __enter__(self) -> Self:
         self._systems_entropy = vars(bit_generator).get("randbits", secrets.randbits)
@@ -148,7 +117,7 @@ class _LateSeeds:
         vars(bit_generator)["randbits"] = self._systems_entropy
 
     def find_spec(self, *module: object) -> None:
-        if self._awaits_torch and _torchs() is not None:
+        if self._awaits_torch and global_generator("torch") is not None:
             self._awaits_torch = False
             seed_globals(self._seed, ["torch"])
 
@@ -157,31 +126,3 @@ class _LateSeeds:
             return int(self._systems_entropy(bits))
         self.entropies_given += 1
         return derive_seed(self._seed, "entropy", self.entropies_given)
-
-
-def counterpart(value: object) -> Callable[[], Any] | None:
-    """What finds a global generator's like on a worker. A pickled copy of it would miss the seeding."""
-    return _COUNTERPARTS.get(id(value))
-
-
-def _workers_module() -> ModuleType:
-    module = ModuleType("random")
-    for name, value in vars(random).items():
-        draws = getattr(value, "__self__", None) is _PYTHONS
-        setattr(module, name, getattr(_WORKERS, name) if draws else value)
-    return module
-
-
-def _workers_generator() -> random.Random:
-    return _WORKERS
-
-
-def _numpys_generator() -> np.random.RandomState:
-    return _NUMPYS
-
-
-_COUNTERPARTS: dict[int, Callable[[], Any]] = {
-    id(random): _workers_module,
-    id(_PYTHONS): _workers_generator,
-    id(_NUMPYS): _numpys_generator,
-}

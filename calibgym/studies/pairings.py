@@ -19,6 +19,7 @@ from calibgym.metrics.registry import MetricSpec
 from calibgym.players.registry import FIRST_FORECASTERS, FORECASTERS, SCRIPTED_ADVERSARIES
 from calibgym.players.sizing import choose_game
 from calibgym.players.specs import batch_adversary, batch_forecaster
+from calibgym.players.users.original import UNREPEATABLE, Original
 from calibgym.randomness.seeds import check_seed
 from calibgym.studies.matchup import Matchup
 from calibgym.studies.named_players import Players, build_named, misfit, users_code
@@ -30,7 +31,24 @@ DEFAULT_GAMES = 64
 MAX_STUDY_JOBS = 100_000
 HIDDEN_DRAWS = "it draws at random without private = True, so it was played as private"
 
+_SIDES = ("forecaster", "adversary")
 _FIGURES = ("error", "low", "high", "standard_error", "dce", "ece", "brier")
+
+
+class _Pairing(Matchup):
+    def __call__(self) -> Record:
+        """The record names the sides that did not repeat, since a warning would be lost on a worker."""
+        record = super().__call__()
+        sides = [
+            side for side in _SIDES if any(each.unrepeatable for each in _originals(getattr(self, side)))
+        ]
+        return record | {"unrepeatable": sides} if sides else record
+
+
+def _originals(player: BatchPlayer) -> list[Original]:
+    """Those of the users' players and policies in it."""
+    holders = [getattr(part, "_caller", part) for part in player.parts()]
+    return [value for holder in holders for value in vars(holder).values() if isinstance(value, Original)]
 
 
 class Pairings:
@@ -86,7 +104,7 @@ class Pairings:
         import pandas as pd
 
         matchups: dict[Key, Matchup] = {
-            (*names, game.n_outcomes, game.horizon): Matchup(
+            (*names, game.n_outcomes, game.horizon): _Pairing(
                 self.forecasters[names[0]], self.adversaries[names[1]], game, self.games, seed
             )
             for names in itertools.product(self.forecasters, self.adversaries)
@@ -108,6 +126,10 @@ class Pairings:
             )
             if runner.saved:
                 runner.saved.claim()
+            for key, record in records.items():
+                for side in record.get("unrepeatable", ()):
+                    for original in _originals(getattr(matchups[key], side))[:1]:
+                        original.warn(str(key[_SIDES.index(side)]), UNREPEATABLE)
             rows = [_row(key, matchups[key], records.get(key, {}), misfits[key]) for key in matchups]
             table = pd.DataFrame(rows).astype(dict.fromkeys(_FIGURES, float))
             # Plain text, since pandas copies attrs at every step and a user's metric hangs on its name.
@@ -142,8 +164,14 @@ def _row(key: Key, matchup: Matchup, record: Record, refusal: str | None) -> dic
         "seed": matchup.seed,
         "private": record.get("private", False),
         "status": "unfit" if refusal else "failed" if "failure" in record else "ok",
-        "message": refusal or record.get("failure") or (HIDDEN_DRAWS if record["hidden_draws"] else ""),
+        "message": refusal or record.get("failure") or _cautions(key, record),
     }
+
+
+def _cautions(key: Key, record: Record) -> str:
+    names = (key[_SIDES.index(side)] for side in record.get("unrepeatable", ()))
+    unrepeatable = [f"one seed gave {name} two games, so this figure will not repeat" for name in names]
+    return "; ".join([HIDDEN_DRAWS] * record["hidden_draws"] + unrepeatable)
 
 
 def save_table(folder: Path, study: str, table: "DataFrame", document: Record, picture: bytes) -> None:

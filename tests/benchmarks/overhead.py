@@ -33,18 +33,30 @@ class Mixed(calibgym.Forecaster):
 
 
 class WatchedVector(Vector):
-    library = random  # as with any outside library, it might draw
+    library = random  # it might draw from this library's global generator
 
 
 class WatchedMixed(Mixed):
     library = random
 
 
+class WatchedForAll(Vector):
+    library = time  # as any other outside library, it might draw from them all
+
+
+class KeepsRng(Vector):
+    def reset(self, game, rng):
+        super().reset(game, rng)
+        self.rng = rng
+
+
 FORECASTERS = {
     "a vector": Vector,
     "a Mixture": Mixed,
-    "a vector, watched for draws": WatchedVector,
-    "a Mixture, watched for draws": WatchedMixed,
+    "a vector, keeping rng": KeepsRng,
+    "a vector, using random": WatchedVector,
+    "a Mixture, using random": WatchedMixed,
+    "a vector, using any library": WatchedForAll,
 }
 
 

@@ -68,7 +68,7 @@ def players(tmp_path):
         "hierarchical",
         from_file,
         users_players.DrawsByName,
-        users_players.DrawsFromPython,
+        users_players.DrawsNormals,
         users_players.SeededInInit(seed=None),
         users_players.Raises,
     ]

@@ -1,13 +1,17 @@
 import copy
+import json
 import os
+import runpy
 import subprocess
 import sys
+import sysconfig
 
 import numpy as np
 import pytest
 
 import calibgym
 from calibgym.jobs.fingerprint import fingerprint
+from calibgym.naming import installed
 from tests import users_players
 
 NOTEBOOK = """
@@ -102,3 +106,12 @@ def test_a_player_that_exits_when_it_is_looked_into_has_a_new_one_each_time():
             raise SystemExit
 
     assert fingerprint(Exits()) != fingerprint(Exits())
+
+
+def test_a_standard_library_behind_a_link_is_not_taken_for_the_users_code(tmp_path, monkeypatch):
+    library = sysconfig.get_path("stdlib")
+    (link := tmp_path / "python").symlink_to(library)
+    monkeypatch.setattr(sysconfig, "get_path", lambda name: str(link))
+    is_installed = runpy.run_path(installed.__file__)["is_installed"]
+    assert is_installed(json.__file__) and is_installed(str(link / "json/__init__.py"))
+    assert not is_installed(users_players.__file__) and not is_installed(f"{link}-mine/model.py")

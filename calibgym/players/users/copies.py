@@ -1,186 +1,202 @@
 """A copy of a user's player for each game, with random numbers that depend on that game's seed alone.
 
-Seeding the global generators around every call would cost several times what a day does. So they are
-only watched, until a kind of call is first seen to draw from them. That draw is undone, the games so
-far are played again from a record, and from then on that kind of call is seeded.
+Seeding the global generators for every game and call would cost several times what a day does. So they
+are only watched, once for the batch, until a kind of call is first seen to draw from them. That draw is
+undone, the games so far are played again from a record, and from then on that kind of call is seeded.
 """
 
 import copy
-from collections.abc import Callable
-from typing import Any, NamedTuple, Self
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from types import FunctionType
+from typing import Any, Self
 
-import numpy as np
-
+from calibgym.errors import CalibgymError
 from calibgym.game.rules import Game
-from calibgym.players.users.original import Original
-from calibgym.players.users.own_generators import DrawDetector, reseed, state_of
-from calibgym.randomness.global_generators import GLOBALS, seed_globals, seeded_globals, snapshot_of
+from calibgym.players.users.game_copy import GameCopy, begin, renew
+from calibgym.players.users.original import UNREPEATABLE, Original
+from calibgym.players.users.reach import Reach
+from calibgym.players.users.repeats import RepeatCheck, SharedState, gist
+from calibgym.players.users.tensors import copy_with_gradients
+from calibgym.randomness.generators import (
+    parts_of,
+    reseed,
+)
+from calibgym.randomness.global_generators import LOCK, SavedGlobals, seed_globals
 from calibgym.randomness.seeds import derive_seed
 
 MAX_RECORD_BYTES = 64 * 2**20
 _BYTES_PER_CALL = 400  # the record's own tuples and array headers
 
 
-class GameCopy:
-    """One game's player. `row` is the game's place in the batch."""
-
-    player: Any
-
-    def __init__(self, row: int, seed: int) -> None:
-        self.row, self.seed = row, seed
-        self.detector = DrawDetector([])
-
-
 # What is asked of one game's copy, given the whole batch's inputs.
 Ask = Callable[[GameCopy, Any], Any]
-
-
-class _Clone(NamedTuple):
-    source: int
-    target: int
-    seed: int
-
-
-class _Record(list[tuple[Ask | None, Any]]):
-    """Every call so far. Its inputs are never written to, so copies share them."""
-
-    def __deepcopy__(self, memo: object) -> Self:
-        return type(self)(self)
+Call = tuple[Ask | None, Any]  # None stands for `clone`
 
 
 class Copies:
-    """`seeds` maps rows of the batch to their games' seeds. `record` is None once it is too large."""
+    """`seeds` maps rows of the batch to their games' seeds. `record` is None once it is too large.
 
-    def __init__(self, original: Original, game: Game, seeds: dict[int, int]) -> None:
-        self.original, self.game, self.seeds = original, game, seeds
-        self.record: _Record | None = _Record()
+    A player that does not repeat itself is marked so, and warned of by `name`. A twin only serves a check.
+    """
+
+    def __init__(
+        self,
+        original: Original,
+        game: Game,
+        seeds: dict[int, int],
+        name: str | None = "a policy",
+        is_twin: bool = False,
+    ) -> None:
+        self.original, self.game, self.seeds, self.is_twin = original, game, seeds, is_twin
+        self._name = None if is_twin else name
+        self.record: list[Call] | None = []
         self.missed_a_draw = False
         self._record_bytes = self._calls = 0
         self.games = [GameCopy(row, seed) for row, seed in seeds.items()]
-        self.call(_begin, (original, game))
+        original.batches += not is_twin
+        due = not is_twin and original.batches.bit_count() == 1  # the first, second, fourth and so on
+        with LOCK:
+            self.check = RepeatCheck(original.reach, game.horizon, len(seeds)) if due else None
+        self.call(begin, (original, game), ends_day=False)
 
-    def call(self, ask: Ask, inputs: Any, size: int = 0) -> list[Any]:
+    def call(self, ask: Ask, inputs: Any, size: int = 0, ends_day: bool = True) -> list[Any]:
         """Every game's answer. `inputs`, of `size` bytes, are kept, so nobody may write to them."""
-        if self.original.self_contained:
-            answers, all_seeded = [], True
-            for each in self.games:  # quicker than a comprehension, for one game
-                answers.append(ask(each, inputs))
-        else:
-            with GLOBALS.lock:
-                answers, all_seeded = self._attempt(ask, inputs)
-                while not all_seeded and self.record is not None:
-                    self._play_again(self.record)
-                    answers, all_seeded = self._attempt(ask, inputs)
-        self._calls += 1
-        if self.record is not None:
+        with LOCK:
+            if self.original.reach.libraries:
+                answers = self._watched(ask, inputs)
+            else:
+                answers = []
+                for each in self.games:  # quicker than a comprehension, for one game
+                    answers.append(ask(each, inputs))
+            self._calls += 1
+            if self.record is None:
+                return answers
             self.record.append((ask, inputs))
             self._record_bytes += size + _BYTES_PER_CALL
-            if self._record_bytes > MAX_RECORD_BYTES:
+            full = self._record_bytes > MAX_RECORD_BYTES
+            if (check := self.check) is not None:
+                check.answers.append(gist(answers[0]))
+                if ends_day:
+                    check.end_day()
+                if full or check.day == self.game.horizon:
+                    self._repeat(self.record[1 : check.n_calls], check.answers[1:])
+            if full:
                 self.record = None
-        elif not all_seeded:
-            self.missed_a_draw = True
         return answers
 
-    def twin(self, row: int, seed: int) -> "Copies":
-        """A copy that has lived through this game's days with another seed, up to the last call."""
-        assert self.record is not None
-        twin = Copies(self.original, self.game, {row: seed})
-        for ask, inputs in self.record[1:-1]:
-            assert ask is not None
-            twin.call(ask, inputs, self._record_bytes // len(self.record) - _BYTES_PER_CALL)
+    def twin(self, row: int, seed: int, calls: Sequence[Call] = ()) -> "Copies":
+        """A copy of one game, with this seed, that has lived through these calls."""
+        twin = Copies(self.original, self.game, {row: seed}, is_twin=True)
+        twin._replay(calls)
+        twin._record_bytes = self._record_bytes if calls else 0
         return twin
 
     def clone(self, source: int, target: int, seed: int) -> None:
         """Make game `target` a copy of game `source`, with new random numbers from here on."""
-        clone = GameCopy(target, seed)
-        clone.player = copy.deepcopy(self.games[source].player)
-        generators = self.original.generators_of(clone.player)
-        for number, generator in enumerate(generators):
+        clone, player = GameCopy(target, seed), self.games[source].player
+        clone.player = copy_with_gradients(
+            player, parts_of(player, self.original.parts).values(), relink=True
+        )
+        for number, generator in enumerate(self.original.generators_of(clone.player)):
             reseed(generator, derive_seed(seed, number))
-        clone.detector = DrawDetector([], saw_a_draw=True)
-        self.games[target] = clone
+        clone.detector.saw_a_draw = True
+        self.games[target], self.check = clone, None
         if self.record is not None:
-            self.record.append((None, _Clone(source, target, seed)))
+            self.record.append((None, (source, target, seed)))
             self._record_bytes += _BYTES_PER_CALL
 
-    def _attempt(self, ask: Ask, inputs: Any) -> tuple[list[Any], bool]:
-        """The answers, and whether every global generator that they drew from had been seeded."""
-        seeded = self.original.draws_from.get(ask.__name__, ())
-        unseeded: tuple[str, ...] = ()
-        saved = GLOBALS.save()
-        try:
-            if seeded:
-                answers = [self._ask_seeded(ask, each, inputs, seeded) for each in self.games]
-            else:
-                answers = [ask(each, inputs) for each in self.games]
-        finally:
-            if not saved.holds():
-                saved.restore(used := saved.used())
-                unseeded = tuple(name for name in used if name not in seeded)
-                self.original.draws_from[ask.__name__] = seeded + unseeded
-        return answers, not unseeded
+    def renew(self, seed: int) -> None:
+        """Give every game new random numbers from here on. A twin that follows keeps other ones."""
+        shifts = {each.row: each.seed ^ derive_seed(seed, each.row) for each in self.games}
+        self.call(renew, (self.original, shifts), ends_day=False)
 
-    def _ask_seeded(self, ask: Ask, each: GameCopy, inputs: Any, libraries: tuple[str, ...]) -> Any:
-        seed_globals(each.seed + (self._calls << 64), libraries)
-        if each.detector.saw_a_draw:
-            return ask(each, inputs)
-        before = snapshot_of(libraries)
-        answer = ask(each, inputs)
-        each.detector.saw_a_draw |= not before.holds()
-        return answer
+    def take_back(self, ask: Ask) -> None:
+        """Play the games again without the latest call of this kind."""
+        record = self._whole_record("its forecast cannot be drawn again: set private = True")
+        del record[max(number for number, call in enumerate(record) if call[0] is ask)]
+        self._play_again(record)
 
-    def _play_again(self, record: _Record) -> None:
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"check": None}
+
+    def __deepcopy__(self, memo: object) -> Self:
+        """Games that hold what no copy takes along, such as a closure or a torch graph, are played again."""
+        twin = copy.copy(self)
+        twin.record = None if self.record is None else self.record.copy()
+        parts = parts_of(self.games, self.original.parts).values()
+        if not any(type(part) is FunctionType and part.__closure__ for part in parts):
+            with suppress(Exception):
+                twin.games = copy_with_gradients(self.games, parts, relink=False)
+                return twin
+        twin._play_again(self._whole_record("it holds something that cannot be copied"))
+        return twin
+
+    def _whole_record(self, need: str) -> list[Call]:
+        if self.record is None:
+            raise CalibgymError(f"the game is too long to play again, and {need}")
+        return self.record
+
+    def _watched(self, ask: Ask, inputs: Any) -> list[Any]:
+        while True:
+            seeded = self.original.draws_from.get(ask.__name__, ())
+            saved = SavedGlobals(libraries := self.original.reach.libraries)
+            try:
+                answers = [_ask_seeded(ask, each, inputs, seeded, self._calls) for each in self.games]
+            finally:
+                unseeded = saved.used(name for name in libraries if name not in seeded)
+                self.original.draws_from[ask.__name__] = used = (*seeded, *unseeded)
+                saved.restore(used)
+            if not unseeded:
+                return answers
+            if self.record is None:
+                self.missed_a_draw = True
+                self._mark_unrepeatable()
+                return answers
+            self._play_again(self.record)
+
+    def _play_again(self, record: list[Call]) -> None:
         self.games = [GameCopy(row, seed) for row, seed in self.seeds.items()]
-        self.record, self._calls, record_bytes = _Record(), 0, self._record_bytes
-        self._record_bytes = 0
-        for ask, inputs in record:
+        kept = self._record_bytes, self.check
+        self.record, self._calls, self._record_bytes, self.check = [], 0, 0, None
+        self._replay(record)
+        self._record_bytes, self.check = kept
+
+    def _replay(self, calls: Sequence[Call]) -> None:
+        for ask, inputs in calls:
             if ask is None:
                 self.clone(*inputs)
             else:
                 self.call(ask, inputs)
-        self._record_bytes = record_bytes
+
+    def _repeat(self, calls: list[Any], answers: list[object]) -> None:
+        self.check, first = None, self.games[0]
+        if not calls or self.original.unrepeatable or first.player is self.original.player:
+            return
+        shared = SharedState(Reach(self.original.player))
+        try:
+            twin = self.twin(first.row, first.seed)
+            same = all(gist(twin.call(*call)[0]) == was for call, was in zip(calls, answers, strict=False))
+        except (Exception, SystemExit):
+            same = len(self.games) == 1  # a lone game shared nothing, and may have used up its script
+        finally:
+            shared.restore()
+        if not same:
+            self._mark_unrepeatable()
+
+    def _mark_unrepeatable(self) -> None:
+        self.original.unrepeatable = True
+        if self._name is not None:
+            self.original.warn(self._name, UNREPEATABLE)
 
 
-def _begin(each: GameCopy, inputs: tuple[Original, Game]) -> None:
-    original, game = inputs
-    each.player, rng, drew = _reset_copy(original, game, each.seed)
-    own = _own_generators(original, each.player, rng)
-    left_alone = _seeded_from_rng(original, game) if own and drew else set()
-    for number, generator in own.items():
-        if number not in left_alone:
-            reseed(generator, derive_seed(number, "after reset", rng.bit_generator.state))
-    each.detector = DrawDetector([rng, *own.values()], drew)
-
-
-def _reset_copy(original: Original, game: Game, seed: int) -> tuple[Any, np.random.Generator, bool]:
-    """A copy that has been reset, the `rng` that it was given, and whether it drew while it was reset."""
-    player, rng = copy.deepcopy(original.player), np.random.default_rng(seed)
-    own = _own_generators(original, player, rng)
-    for number, generator in own.items():
-        # From the state of `rng` and not by a draw, which the player would miss.
-        reseed(generator, derive_seed(number, "before reset", rng.bit_generator.state))
-    detector = DrawDetector([rng, *own.values()])
-    player.reset(game, rng)
-    return player, rng, detector.drew()
-
-
-def _own_generators(original: Original, player: Any, rng: np.random.Generator) -> dict[int, Any]:
-    return {
-        number: generator
-        for number, generator in enumerate(original.generators_of(player))
-        if getattr(generator, "bit_generator", None) is not rng.bit_generator
-    }
-
-
-def _seeded_from_rng(original: Original, game: Game) -> set[int]:
-    """The generators that the player itself seeds from `rng`, as it should: they vary with it alone."""
-    if (key := (game.n_outcomes, game.horizon)) not in original.seeded_from_rng:
-        first, again, other = (_states_after_reset(original, game, seed) for seed in (0, 0, 1))
-        original.seeded_from_rng[key] = {n for n in first if again.get(n) == first[n] != other.get(n)}
-    return original.seeded_from_rng[key]
-
-
-def _states_after_reset(original: Original, game: Game, seed: int) -> dict[int, object]:
-    with seeded_globals(0):
-        player, rng, _ = _reset_copy(original, game, seed)
-    return {n: state_of(generator) for n, generator in _own_generators(original, player, rng).items()}
+def _ask_seeded(ask: Ask, each: GameCopy, inputs: Any, libraries: tuple[str, ...], call: int) -> Any:
+    if not libraries:
+        return ask(each, inputs)
+    seed_globals(each.seed + (call << 64), libraries)
+    if each.detector.saw_a_draw:
+        return ask(each, inputs)
+    before = SavedGlobals(libraries)
+    answer = ask(each, inputs)
+    each.detector.saw_a_draw |= bool(before.used(libraries))
+    return answer

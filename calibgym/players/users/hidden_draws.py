@@ -14,6 +14,7 @@ from calibgym.game.rules import Game
 from calibgym.players.users.copies import Ask, Copies
 from calibgym.players.users.moves import Move, MoveStack, ask_forecast, tell_outcome
 from calibgym.players.users.original import Original
+from calibgym.players.users.repeats import SHORT_CHECK_DAYS, days_to_check
 from calibgym.randomness.seeds import derive_seed
 
 HIDDEN_DRAWS = (
@@ -22,9 +23,7 @@ HIDDEN_DRAWS = (
     "or return a calibgym.Mixture and let the game draw."
 )
 
-_SHORT_CHECK_DAYS = 64
 _GAMES_PER_REPEAT = 16
-_GAMES_FOR_A_WHOLE_REPEAT = 4
 _SAME = 1e-13  # finer than a bucket
 
 
@@ -42,7 +41,9 @@ class HiddenDraws:
         self._twins: dict[int, Copies] = {}
         self._repeat: Copies | None = None
         self._repeat_days = self._days_to_repeat()
-        if self._original.unrepeatable:
+        if copies.check is not None:
+            copies.check.least_days = 0  # this repeat, day by day, takes the place of that one
+        if self._original.unrepeatable and self._original.reach.outside:
             self._hide_all()
 
     @property
@@ -71,10 +72,13 @@ class HiddenDraws:
 
     def after_update(self, inputs: Any) -> None:
         if self._repeat is not None and _answer(self._repeat, tell_outcome, inputs) is _FAILED:
-            self._repeat, self._repeat_days = None, 0
+            self.stop_repeating()
         for row, twin in list(self._twins.items()) if self._twins else ():
             if _answer(twin, tell_outcome, inputs) is _FAILED:
                 self._hide(row)
+
+    def stop_repeating(self) -> None:
+        self._repeat, self._repeat_days = None, 0
 
     def settle(self) -> None:
         """Give a twin to each game whose draws have not mattered so far. Only Nature's view needs that."""
@@ -96,11 +100,11 @@ class HiddenDraws:
     def _days_to_repeat(self) -> int:
         """How much of the batch's first game is played twice."""
         original, n_games, horizon = self._original, len(self._copies.games), self._copies.game.horizon
-        if original.self_contained:
+        if not original.reach.outside:
             return 0
         if original.games_since_repeat is None:
             original.games_since_repeat = 0
-            return horizon if n_games >= _GAMES_FOR_A_WHOLE_REPEAT else _SHORT_CHECK_DAYS
+            return days_to_check(horizon, n_games)
         original.games_since_repeat += n_games
         if original.games_since_repeat < _GAMES_PER_REPEAT:
             return 0
@@ -120,7 +124,7 @@ class HiddenDraws:
         if self._copies.record is None or self._copies.games[row].player is self._original.player:
             return None
         try:
-            return self._copies.twin(row, seed)
+            return self._copies.twin(row, seed, self._copies.record[1:-1])
         except (Exception, SystemExit):
             return None
 
@@ -142,7 +146,7 @@ class HiddenDraws:
         self._original.unrepeatable = True
         self.hidden = np.ones(len(self._copies.games), bool)
         self._undrawn, self._needing_twins, self._twins = [], [], {}
-        self._repeat, self._repeat_days = None, 0
+        self.stop_repeating()
 
 
 _FAILED: Any = object()
@@ -179,8 +183,8 @@ def _rehearse(original: Original, game: Game, hinted: bool) -> bool:
     """
     d, rng = game.n_outcomes, np.random.default_rng(0)
     try:
-        pair = Copies(original, game, {0: 0, 1: 1})
-        for _ in range(min(game.horizon, _SHORT_CHECK_DAYS)):
+        pair = Copies(original, game, {0: 0, 1: 1}, is_twin=True)
+        for _ in range(min(game.horizon, SHORT_CHECK_DAYS)):
             hints = np.tile(rng.dirichlet(np.ones(d)), (2, 1)) if hinted else None
             first, second = pair.call(ask_forecast, (hints, d))
             if _differ(first, second):

@@ -38,7 +38,8 @@ class Lifted(BatchPlayer):
     def start(self, game: Game, streams: Streams) -> None:
         self.game, self.day = game, 0
         try:
-            self._copies = Copies(self._original, game, dict(enumerate(streams.seeds())))
+            seeds = dict(enumerate(streams.seeds()))
+            self._copies = Copies(self._original, game, seeds, self.name if self.warns else None)
         except (Exception, SystemExit) as error:
             raise self._failure(error) from error
 
@@ -49,8 +50,6 @@ class Lifted(BatchPlayer):
         except (Exception, SystemExit) as error:
             raise self._failure(error) from error
         self.day += 1
-        if self._copies.missed_a_draw:
-            self._warn(UNREPEATABLE)
         if self._draws is not None:
             self._draws.after_update(inputs)
 
@@ -90,7 +89,9 @@ class LiftedForecaster(Lifted, BatchForecaster):
     def forecast_batch(self, hints: np.ndarray | None) -> Mixtures:
         inputs = None if hints is None else hints.copy(), self.game.n_outcomes
         try:
-            moves = self._copies.call(ask_forecast, inputs, 0 if hints is None else hints.nbytes)
+            moves = self._copies.call(
+                ask_forecast, inputs, 0 if hints is None else hints.nbytes, ends_day=False
+            )
             mixtures = self._moves.stack(moves)
         except (Exception, SystemExit) as error:
             raise self._failure(error) from error
@@ -120,6 +121,13 @@ class LiftedForecaster(Lifted, BatchForecaster):
         except (Exception, SystemExit) as error:
             raise self._failure(error) from error
 
+    def after_renewal(self, asked_again: bool) -> None:
+        """Its luck was renewed, so it no longer repeats. Today's forecast may be about to be asked again."""
+        if self._draws is not None:
+            self._draws.stop_repeating()
+        if asked_again:
+            self._copies.take_back(ask_forecast)
+
     def _note_hidden_draws(self) -> None:
         self.hides_draws = True
         self._warn(HIDDEN_DRAWS)
@@ -137,20 +145,22 @@ class LiftedAdversary(Lifted, BatchAdversary):
     def hint_batch(self) -> np.ndarray | None:
         d = self.game.n_outcomes
         try:
-            hints = self._copies.call(ask_hint, d)
-            given = [hint for hint in hints if hint is not None]
+            hints = self._copies.call(ask_hint, d, ends_day=False)
+            given = [row for row, hint in enumerate(hints) if hint is not None]
             if not given:
                 return None
-            check_distributions("the hint", np.array(given))
+            check_distributions("the hint", rows := np.array([hints[row] for row in given]))
         except (Exception, SystemExit) as error:
             raise self._failure(error) from error
-        return np.array([np.full(d, np.nan) if hint is None else hint for hint in hints])
+        stacked = np.full((len(hints), d), np.nan)
+        stacked[given] = rows
+        return stacked
 
     def choose_batch(self, view: BatchView) -> np.ndarray:
         ledger, gains = view.ledger, view.gains.copy()
         inputs = ledger.day, (ledger.points.copy(), ledger.weights.copy()), gains
         size = ledger.points.nbytes + ledger.weights.nbytes + gains.nbytes
         try:
-            return np.array(self._copies.call(ask_outcome, inputs, size), np.int64)
+            return np.array(self._copies.call(ask_outcome, inputs, size, ends_day=False), np.int64)
         except (Exception, SystemExit) as error:
             raise self._failure(error) from error

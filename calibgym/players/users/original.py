@@ -5,13 +5,13 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any, Self
 
-from calibgym.players.users.own_generators import generators_among, parts_of
-from calibgym.players.users.self_contained import is_self_contained
-from calibgym.randomness.global_generators import made_under
+from calibgym.players.users.reach import Reach
+from calibgym.randomness.generators import SPAWNERS, is_generator, layers_of, parts_of
+from calibgym.randomness.global_generators import library_of, made_under
 
 UNREPEATABLE = (
-    "The same seed gave two different games, so these figures will not repeat exactly. Draw only "
-    "from the rng that reset is given, and keep no state in the class or its module."
+    "The same seed gave two different games, so these figures will not repeat, and may be wrong. Draw "
+    "only from the rng that reset is given, and keep no state in the class or its module."
 )
 
 
@@ -28,17 +28,18 @@ class Original:
         self.draws_from: dict[str, tuple[str, ...]] = {}
         self.rehearsals: dict[object, bool] = {}
         self.seeded_from_rng: dict[object, set[int]] = {}
+        self.batches = 0
         self.games_since_repeat: int | None = None
         self.unrepeatable = False
         self._warned: set[str] = set()
 
     @cached_property
-    def self_contained(self) -> bool:
-        return is_self_contained(self.player)
+    def reach(self) -> Reach:
+        return Reach(self.player)
 
     @cached_property
-    def _parts(self) -> dict[int, object]:
-        return parts_of(self.player, {})
+    def parts(self) -> dict[int, Any]:
+        return parts_of(self.player)
 
     def under(self, seed: int) -> "Original":
         """The player that its constructor makes under this seed."""
@@ -50,8 +51,14 @@ class Original:
         return remade
 
     def generators_of(self, player: Any) -> list[Any]:
-        """Those of a copy. What it shares with the original, such as a large model, is not searched."""
-        return generators_among(parts_of(player, self._parts))
+        """Those of a copy. What it shares with the original, such as a large model, is not searched.
+
+        A generator's seed follows its place in this list, so the order never changes.
+        """
+        found = [each for each in parts_of(player, self.parts).values() if is_generator(each)]
+        inner = {id(layer) for each in found for layer in layers_of(each)[1:]}
+        own = [each for each in found if id(each) not in inner and not library_of(each)]
+        return sorted(own, key=lambda each: isinstance(each, SPAWNERS))
 
     def warn(self, name: str, text: str) -> None:
         if text not in self._warned:

@@ -49,6 +49,20 @@ class Spawns(DrawsFromRng):
         return self.rng.spawn(1)[0].uniform()
 
 
+class SpawnsFromItsOwn(users_players.SeededInInit):
+    def die(self):
+        return np.random.default_rng(self.parts["own"][0].spawn(1)[0]).random()
+
+
+class SpawnsInReset(users_players.SeededInInit):
+    def reset(self, game, rng):
+        super().reset(game, rng)
+        self.numbers = self.parts["own"][0].spawn(1)[0].random(game.horizon).tolist()
+
+    def die(self):
+        return self.numbers.pop()
+
+
 SECRET_DRAWERS = {
     "rng": DrawsFromRng,
     "children of rng": Spawns,
@@ -58,6 +72,11 @@ SECRET_DRAWERS = {
     "torch": Rolls(torch_die),
     "a Generator from __init__": users_players.SeededInInit(seed=None),
     "a RandomState from __init__": users_players.SeededInInit(np.random.RandomState),
+    "a RandomState on PCG64": users_players.SeededInInit(np.random.RandomState, np.random.PCG64(1)),
+    "children of its own Generator": SpawnsFromItsOwn,
+    "children of a SeedSequence": SpawnsFromItsOwn(np.random.SeedSequence),
+    "children of a bit generator": SpawnsFromItsOwn(np.random.PCG64),
+    "a child in reset": SpawnsInReset,
     "a Random from __init__": users_players.SeededInInit(random.Random),
     "a torch generator from __init__": OwnTorchGenerator,
     "a Generator from reset": users_players.SeededInReset,
@@ -246,6 +265,39 @@ def test_the_users_global_generators_are_left_as_they_were():
     for name in ("np.random", "random", "torch"):
         forecasts(SECRET_DRAWERS[name])
     assert states() == before
+
+
+NORMALS = {
+    "random": (random.seed, lambda: random.gauss(0, 1)),
+    "np.random": (np.random.seed, np.random.standard_normal),
+    "torch": (
+        lambda seed: sys.modules["torch"].manual_seed(seed),
+        lambda: sys.modules["torch"].randn(1).item(),
+    ),
+}
+
+
+@pytest.mark.parametrize("library", NORMALS)
+def test_the_users_own_normals_are_as_if_the_environment_were_not_there(library):
+    """Normals are made in pairs, and the second waits in a cache."""
+    torch_die()
+    seed, normal = NORMALS[library]
+    env = gym.make("Calibration-v0", opponent=declared(SECRET_DRAWERS[library]), n_outcomes=2)
+    env.reset(seed=0)
+    seed(0)
+    alone = [normal() for _ in range(8)]
+    seed(0)
+    assert [env.step(0) and normal() for _ in range(8)] == alone
+
+
+def test_a_program_may_change_numpys_bit_generator():
+    usual, before = forecasts(users_players.DrawsFromNumpy), np.random.get_bit_generator()
+    np.random.set_bit_generator(mine := np.random.PCG64(1))
+    try:
+        assert forecasts(users_players.DrawsFromNumpy) == usual
+        assert np.random.get_bit_generator() is mine and mine.state == np.random.PCG64(1).state
+    finally:
+        np.random.set_bit_generator(before)
 
 
 def test_games_on_threads_do_not_take_each_others_numbers():

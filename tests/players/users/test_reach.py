@@ -3,16 +3,18 @@ import dataclasses
 import math
 import os
 import random
+import statistics
 import time
 from functools import partial
 from secrets import randbits
 
 import numpy as np
 import pytest
+import torch
 from numpy.random import default_rng
 
 import calibgym
-from calibgym.players.users.self_contained import is_self_contained
+from calibgym.players.users.reach import Reach
 from tests import users_players
 
 GENERATOR = default_rng(0)
@@ -64,14 +66,41 @@ DOUBTFUL = {
 @pytest.mark.parametrize("part", DOUBTFUL.values(), ids=DOUBTFUL)
 def test_any_way_to_outside_randomness_is_found(part):
     player = users_players.Counts()
-    assert is_self_contained(player)
+    assert not Reach(player).outside
     player.part = {"deep": [part]}
-    assert not is_self_contained(player)
+    assert Reach(player).outside
+
+
+EVERY = ("random", "np.random", "torch")
+
+
+@pytest.mark.parametrize(
+    ("part", "libraries"),
+    [
+        (lambda rng: np.ones(2) * rng.random(), ()),
+        (lambda: np.random.default_rng(0).random(), ()),
+        (lambda: np.random.random(), ("np.random",)),  # noqa: NPY002
+        (lambda library=np: library.random.random(), ("np.random",)),
+        (lambda: users_players.python_die(), ("random",)),
+        (lambda: torch.rand(1), ("torch",)),
+        (torch.nn.Dropout(), ("torch",)),
+        (
+            torch.nn.Sequential(type("Mine", (torch.nn.Module,), {"die": random.random})()),
+            ("random", "torch"),
+        ),
+        (lambda: statistics.NormalDist().samples(1), EVERY),
+        (lambda library=users_players: library.python_die(), EVERY),
+        (lambda: calibgym.make_forecaster("mine.py:Mine"), EVERY),
+        (imports_late, EVERY),
+    ],
+)
+def test_only_the_global_generators_that_it_may_use_are_watched(part, libraries):
+    assert Reach(part).libraries == libraries
 
 
 def test_a_check_of_its_class_raises_no_doubt():
     assert not isinstance(0, users_players.Counts)
-    assert is_self_contained(users_players.Counts())
+    assert not Reach(users_players.Counts()).outside
 
 
 def test_plain_code_and_data_raise_no_doubt():
@@ -79,7 +108,7 @@ def test_plain_code_and_data_raise_no_doubt():
     player.parts = collections.deque(
         [np.ones(3), np.float32(1), math.exp, np.exp, np.sum, Settings(), [].append]
     )
-    assert is_self_contained(player)
+    assert not Reach(player).outside
 
 
 def test_such_a_player_is_called_just_as_the_rules_say():

@@ -1,0 +1,150 @@
+"""What a user's player can reach through its attributes and its code, found without running it.
+
+Watching the global generators costs many times what a day does, and playing a game twice repeats what
+the player does on the side, such as printing. So each is done only where this finds a reason. When in
+doubt it finds one, which changes no figure.
+"""
+
+import dis
+import gc
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache, lru_cache
+from types import BuiltinFunctionType, CodeType, FunctionType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from calibgym.naming.installed import is_library
+from calibgym.randomness.generators import PLAIN, is_generator
+from calibgym.randomness.global_generators import LIBRARIES, library_of
+
+_DETERMINISTIC = frozenset((
+    "abc", "bisect", "builtins", "calibgym", "collections", "copy", "dataclasses", "enum", "fractions",
+    "functools", "heapq", "itertools", "math", "numpy", "operator", "reprlib", "types", "typing",
+))  # fmt: skip
+_WAYS_OUT = (
+    "make_forecaster",
+    "make_adversary",
+    "__import__",
+    "eval",
+    "exec",
+    "globals",
+    "hash",
+    "id",
+    "input",
+)
+# The global generators behind the names that begin so. Any other library may use them all.
+_DRAWS_FROM = {
+    "numpy.random.default_rng.": (),
+    "numpy.random.": ("np.random",),
+    "random.": ("random",),
+    "torch.": ("torch",),
+}
+_CACHED_FUNCTION = type(cache(int))
+
+
+class Reach:
+    """`outside` says that it reaches more than data, the user's code and deterministic libraries.
+
+    `libraries` are those whose global generators it may draw from. `objects` are all that it reaches, and
+    `variables` the modules' namespaces, each with a name that its code uses there.
+    """
+
+    def __init__(self, player: object) -> None:
+        self.outside = False
+        self.libraries: tuple[str, ...] = ()
+        self.objects: dict[int, Any] = {}
+        self.variables: list[tuple[dict[str, Any], str]] = []
+        stack = [player]
+        while stack:
+            value = stack.pop()
+            if type(value) not in PLAIN and id(value) not in self.objects:
+                self.objects[id(value)] = value
+                stack += self._leads_to(value)
+
+    def _leads_to(self, value: Any) -> Iterator[object]:
+        kind = type(value)
+        if is_generator(value):
+            self._go_outside(tuple(filter(None, [library_of(value)])))
+        elif issubclass(kind, ModuleType):  # any of its names may be used
+            self._meet("numpy.random" if value is np else value.__name__)
+        elif value is np.random.default_rng:
+            self._go_outside(())
+        elif kind is BuiltinFunctionType:
+            self._meet(f"{value.__module__ or 'builtins'}.{value.__name__}")
+            yield value.__self__
+        elif kind is FunctionType:
+            yield from (value.__closure__, value.__defaults__, value.__kwdefaults__, vars(value))
+            if is_library(module := str(value.__globals__.get("__name__"))):
+                self._meet(f"{module}.{value.__name__}")
+            else:
+                yield from (self._follow(value.__globals__, *name) for name in _names_in(value.__code__))
+        elif issubclass(kind, type):
+            if is_library(module := str(value.__module__)):
+                self._meet(module)
+            if is_users_class(value):  # _abc_impl is only isinstance's cache
+                yield from (
+                    *value.__bases__,
+                    *(each for name, each in vars(value).items() if name != "_abc_impl"),
+                )
+        elif kind is np.ndarray:
+            yield value.tolist() if value.dtype == object else None
+        elif kind is _CACHED_FUNCTION:
+            yield value.__wrapped__
+        elif is_users_class(kind) or self._meet(kind.__module__) != LIBRARIES:
+            with suppress(TypeError):
+                yield vars(value)
+            yield from (kind, *gc.get_referents(value))
+
+    def _follow(self, namespace: dict[str, Any], name: str, *attributes: str) -> object:
+        """What a dotted name in the user's code stands for, unless that is a library's."""
+        self.variables.append((namespace, name))
+        value = namespace.get(name)
+        if name not in namespace:
+            self._meet(f"builtins.{name}")
+        if not issubclass(type(value), ModuleType) or not attributes:
+            return value
+        if not is_library(module := vars(value)["__name__"]):
+            return self._follow(vars(value), *attributes)
+        self._meet(".".join([module, *attributes]))
+        return None
+
+    def _meet(self, name: str) -> tuple[str, ...]:
+        """Note a library's dotted name, and return the global generators behind it."""
+        found = [libraries for start, libraries in _DRAWS_FROM.items() if f"{name}.".startswith(start)]
+        parts = name.split(".")
+        if not found and parts[0].lstrip("_") in _DETERMINISTIC and parts[-1] not in _WAYS_OUT:
+            return ()
+        return self._go_outside(found[0] if found else LIBRARIES)
+
+    def _go_outside(self, libraries: tuple[str, ...]) -> tuple[str, ...]:
+        self.outside = True
+        self.libraries = tuple(name for name in LIBRARIES if name in libraries or name in self.libraries)
+        return libraries
+
+
+def is_users_class(kind: type) -> bool:
+    """A class that `type()` makes may bear the name of a library's module, which then does not hold it."""
+    if not is_library(module := str(kind.__module__)):
+        return True
+    return "__module__" in vars(kind) and vars(sys.modules[module]).get(kind.__name__) is not kind
+
+
+@lru_cache(maxsize=1024)
+def _names_in(code: CodeType) -> frozenset[tuple[str, ...]]:
+    """The global names that it and nested code use, each with the attributes that follow it.
+
+    `co_names` would not tell `np.random.random()` from `rng.random()`.
+    """
+    names: list[list[str]] = [[]]
+    for step in dis.get_instructions(code):
+        if step.opname in ("LOAD_GLOBAL", "LOAD_NAME", "STORE_GLOBAL", "IMPORT_NAME"):
+            names.append(["__import__" if step.opname == "IMPORT_NAME" else step.argval])
+        elif names[-1] and step.opname in ("LOAD_ATTR", "LOAD_METHOD", "STORE_ATTR"):
+            names[-1].append(step.argval)
+        elif step.opname != "EXTENDED_ARG":
+            names.append([])
+    nested = [_names_in(constant) for constant in code.co_consts if isinstance(constant, CodeType)]
+    return frozenset(map(tuple, filter(None, names))).union(*nested)
