@@ -1,4 +1,4 @@
-"""One game at a glance, as text or as a picture."""
+"""One game at a glance, in numbers and as text."""
 
 from collections.abc import Sequence
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from calibgym.game.ledger import Ledger
 
-_BUCKETS_SHOWN, _TEXT_DAYS, _TEXT_OUTCOMES = 6, 64, 8
+BUCKETS_SHOWN, _TEXT_DAYS, _TEXT_OUTCOMES = 6, 64, 8
 _BARS = "▁▂▃▄▅▆▇█"
 
 
@@ -29,7 +29,7 @@ class Frame:
         # The ledger keeps no coordinates, so a bucket is named by a forecast drawn from it.
         drawn = dict(zip(ledger.buckets_of(game, self.forecasts), self.forecasts, strict=True))
         worst = [
-            bucket for bucket in np.argsort(-biases, kind="stable")[:_BUCKETS_SHOWN] if biases[bucket] > 0
+            bucket for bucket in np.argsort(-biases, kind="stable")[:BUCKETS_SHOWN] if biases[bucket] > 0
         ]
         self.buckets = [(_spell(drawn.get(bucket)), biases[bucket] / self.day) for bucket in worst]
         if others := np.count_nonzero(biases) - len(worst):
@@ -46,46 +46,6 @@ class Frame:
         lines.append(f"where the {self.game.metric} sits:")
         lines += [f"  {error:.4f}  {name}" for name, error in self.buckets]
         return "\n".join(lines) + "\n"
-
-    def as_image(self) -> np.ndarray:
-        """uint8 (height, width, 3), always the same size."""
-        from matplotlib.backends.backend_agg import FigureCanvasAgg
-
-        from calibgym.display import charts
-
-        figure = charts.new_figure(8, 5.1)
-        figure.set_size_inches(880 / figure.dpi, 560 / figure.dpi)
-        figure.set_layout_engine("none")  # fixed places keep a film steady
-        figure.suptitle(self.title)
-        top = figure.add_axes((0.08, 0.56, 0.81, 0.3))
-        left, right = figure.add_axes((0.08, 0.1, 0.36, 0.3)), figure.add_axes((0.69, 0.1, 0.28, 0.3))
-        first, d = self.day - len(self.days), self.game.n_outcomes
-        span = (first - 0.5, min(self.game.horizon, first + 1024) - 0.5)
-
-        shades = top.imshow(
-            self.forecasts.T if self.day else np.full((d, 1), np.nan),
-            cmap="Blues", vmin=0, vmax=self.top, aspect="auto", origin="lower", interpolation="nearest",
-            extent=(span[0], max(self.day, 1) - 0.5, -0.5, d - 0.5),
-        )  # fmt: skip
-        charts.draw_outcomes(top, self.outcomes, d, charts.ORANGE, first)
-        top.set_xlim(span)
-        top.set_title("drawn forecasts (blue) and outcomes (orange)", fontsize=10)
-        figure.colorbar(shades, figure.add_axes((0.905, 0.56, 0.015, 0.3)), label="probability")
-
-        left.plot(self.days, self.errors[:, 0], color=charts.BLUE, label="dce")
-        left.plot(self.days, self.errors[:, 1], color=charts.GREY, label="ece")
-        left.set(xlim=span, ylim=(0, 2), xlabel="day")
-        left.set_title("error per day so far", fontsize=10)
-        left.legend(frameon=False, ncols=2, loc="lower right")
-
-        right.barh(range(len(self.buckets)), [error for _, error in self.buckets], color=charts.BLUE)
-        right.set_yticks(range(len(self.buckets)), [name for name, _ in self.buckets], fontsize=8)
-        right.set(ylim=(_BUCKETS_SHOWN + 0.6, -0.6), xlim=(0, None), xlabel=f"part of the {self.game.metric}")
-        right.set_title("the forecasts with most bias", fontsize=10)
-
-        canvas = FigureCanvasAgg(figure)
-        canvas.draw()
-        return np.asarray(canvas.buffer_rgba())[:, :, :3].copy()
 
 
 def _sparkline(shares: np.ndarray) -> str:
