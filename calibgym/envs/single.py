@@ -1,16 +1,17 @@
 """`Calibration-v0`, one game at a time."""
 
-from typing import Any
+from typing import Any, Self
 
 import gymnasium
 import numpy as np
 
+from calibgym.envs.cloning import Memo, copy_attributes, redraw_today, renew_generators
 from calibgym.envs.core import EnvCore
 from calibgym.envs.rendering import RENDER_METADATA
 from calibgym.game.mixture import as_choice
 from calibgym.metrics.registry import MetricSpec
 from calibgym.players.specs import PlayerSpec
-from calibgym.randomness.seeds import check_seed
+from calibgym.randomness.seeds import check_seed, derive_seed
 
 
 class CalibrationEnv(gymnasium.Env):
@@ -74,6 +75,27 @@ class CalibrationEnv(gymnasium.Env):
             observations = core.act(action)
         info = self._as_arrays(core.info(0)) if self._array_info else core.info(0)
         return observations[0], core.reward(0), not core.playing, False, info
+
+    def clone(self, seed: int | None = None) -> Self:
+        """An independent environment in the same position, without wrappers.
+
+        With a seed, all luck to come is drawn afresh from that seed, the opponent's included, so a planner
+        learns nothing of this game's future. With None the clone has this game's luck too.
+
+        >>> env = CalibrationEnv(opponent="hierarchical(levels=2, branching=2)", n_outcomes=2)
+        >>> _ = env.reset(seed=0), env.step(0)
+        >>> [env.clone(seed=1).step(outcome)[1] for outcome in (0, 1)]
+        [0.75, -0.25]
+        """
+        memo: Memo = {}
+        twin: Self = copy_attributes(self, memo)
+        if seed is not None:  # with the day, or one seed used day after day would give each the same dice
+            renew_generators(memo, derive_seed(check_seed(seed), "clone", self._core.ledger.day))
+            if twin._core.playing:
+                redraw_today(twin._core.loop)
+        if self.render_mode == "human":  # or every step of a planner would be shown
+            twin.render_mode = twin._core.screen = None
+        return twin
 
     @property
     def menu(self) -> np.ndarray | None:

@@ -55,7 +55,7 @@ class DailyLoop:
         self._may_hide = (
             self._declared_private is None and self.forecaster is not None and self.forecaster.runs_users_code
         )
-        self._withheld: Mixtures | None = None
+        self.withheld: Mixtures | None = None
         self._open_day()
 
     @property
@@ -73,8 +73,8 @@ class DailyLoop:
                 mixtures = forecaster.forecast_batch(self.hints)
             assert mixtures is not None
             ledger.post(mixtures)
-        elif self._withheld is not None:
-            ledger.post(self._withheld)
+        elif self.withheld is not None:
+            ledger.post(self.withheld)
         assert outcomes is not None
         ledger.settle(outcomes, self._dice.uniform())
         if forecaster is not None:
@@ -94,8 +94,8 @@ class DailyLoop:
         elif playing and self.forecaster is not None:
             mixtures = self.forecaster.forecast_batch(self.hints)
             if self._may_hide and (hidden := self.forecaster.hidden_games()) is not None:
-                self._withheld, self._hidden = mixtures, hidden
+                self.withheld, self._hidden = mixtures, hidden
                 mixtures = replace_games(mixtures, hidden, ledger.forecasts)
             ledger.post(mixtures)
-        elif self._withheld is not None:  # the last observation, too, is a private forecaster's
-            ledger.post(replace_games(self._withheld, self._hidden, ledger.forecasts))
+        elif self.withheld is not None:  # the last observation, too, is a private forecaster's
+            ledger.post(replace_games(self.withheld, self._hidden, ledger.forecasts))

@@ -38,9 +38,13 @@ class Streams:
 
     def __init__(self, seed: int, role: str, n_games: int, first_game: int = 0) -> None:
         self.n_games = n_games
-        self._root = derive_seed(seed, role)
         self._first_game = first_game
-        self._stock = np.empty((0, n_games))
+        self.renew(derive_seed(seed, role))
+
+    def renew(self, root: int) -> None:
+        """Start afresh from a 63-bit key, and drop the numbers that were made ahead."""
+        self._root = root
+        self._stock = np.empty((0, self.n_games))
         self._stock_start = 0
         self._taken = 0
 

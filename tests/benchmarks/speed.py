@@ -1,5 +1,6 @@
 """Speed on the default game, as ratios to Gymnasium's CartPole measured turn and turn about."""
 
+import copy
 import os
 import subprocess
 import sys
@@ -40,6 +41,35 @@ def measure(rounds=21):
         ("play with 1,024 games, to 256 native CartPoles", ratio("play", "vector cartpole")),
         ("plain NumPy and a dict, to CartPole-v1", ratio("plain", "cartpole")),
     ]
+
+
+def measure_planning(rounds=15):
+    """A clone halfway through the default game, in steps, and a frame beside one drawn from nothing."""
+    env, filmed = gym.make("Calibration-v0"), gym.make("Calibration-v0", render_mode="rgb_array")
+    halfway = gym.make("Calibration-v0").unwrapped
+    for each in halfway, filmed:
+        each.reset(seed=0)
+        each.action_space.seed(0)
+        for outcome in np.random.default_rng(0).integers(4, size=128):
+            each.step(outcome)
+    tasks = {
+        "step": _stepper(env, 2560),
+        "clone()": lambda: len([halfway.clone() for _ in range(300)]),
+        "clone(seed)": lambda: len([halfway.clone(seed) for seed in range(300)]),
+        "deepcopy": lambda: len([copy.deepcopy(halfway) for _ in range(50)]),
+        "frame": lambda: len([(filmed.step(day % 4), filmed.render()) for day in range(4)]),
+        "first frame": lambda: len([filmed.unwrapped.clone().render()]),
+    }
+    rates = np.array([[_rate(task) for task in tasks.values()] for _ in range(rounds + 1)])[1:]
+    rates = dict(zip(tasks, rates.T, strict=True))
+
+    def cost(work, unit):
+        low, middle, high = np.percentile(rates[unit] / rates[work], [25, 50, 75])
+        return f"{middle:.1f}× ({low:.1f} to {high:.1f}); {1e3 / np.median(rates[work]):.3g} ms"
+
+    rows = [(f"{work}, to a step", cost(work, "step")) for work in ("clone()", "clone(seed)", "deepcopy")]
+    later = f"; a later one {1e3 / np.median(rates['frame']):.0f} ms"
+    return [*rows, ("the first rgb_array frame, to a later one", cost("first frame", "frame") + later)]
 
 
 def measure_start(rounds=5):

@@ -33,6 +33,17 @@ def test_pictures_keep_one_size_and_change_with_the_game():
     assert len({frame.tobytes() for frame in frames}) == 3
 
 
+@pytest.mark.parametrize(("horizon", "days"), [(256, 4), (2000, 1022)])
+def test_a_frame_owes_nothing_to_the_frames_before_it(horizon, days):
+    env = played("rgb_array", np.arange(days) % 3, horizon=horizon).unwrapped
+    for outcome in 0, 3, 3:
+        env.render()
+        env.step(outcome)
+    assert (env.render() == env.clone().render()).all()
+    env.reset(seed=0)
+    assert (env.render() == env.clone().render()).all()
+
+
 def test_nothing_is_drawn_until_render_is_called(monkeypatch):
     monkeypatch.setattr("calibgym.envs.frame.Frame", None)
     env = played("rgb_array", [0, 1])

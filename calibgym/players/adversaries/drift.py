@@ -22,10 +22,17 @@ class Drift(Sampler):
     def start(self, game: Game, streams: Streams) -> None:
         super().start(game, streams)
         self._logits = np.zeros_like(self.probabilities)
+        self._yesterdays: np.ndarray | None = None
 
     def update_batch(self, forecasts: np.ndarray, outcomes: np.ndarray) -> None:
+        self._yesterdays = self._logits
+        self._draw_today()
+
+    def _draw_today(self) -> None:
+        if self._yesterdays is None:
+            return
         kept = 1 - self.rate
         unit_noise = (self.streams.uniforms(self._logits.shape[1]) - 0.5) * 12**0.5
-        self._logits = kept * self._logits + _SPREAD * (1 - kept**2) ** 0.5 * unit_noise
+        self._logits = kept * self._yesterdays + _SPREAD * (1 - kept**2) ** 0.5 * unit_noise
         shares = np.exp(self._logits)
         self.probabilities = shares / shares.sum(axis=1, keepdims=True)

@@ -23,5 +23,13 @@ class Sampler(BatchAdversary):
     def hint_batch(self) -> np.ndarray | None:
         return self.probabilities if self.announce else None
 
+    def redraw(self) -> None:
+        """For a clone with other luck. What a hint has shown stays."""
+        if self.hint_batch() is None:
+            self._draw_today()
+
+    def _draw_today(self) -> None:
+        """Make today's distributions from yesterday's, where that takes a draw."""
+
     def choose_batch(self, view: BatchView) -> np.ndarray:
         return sample(self.probabilities, self.streams.uniform())

@@ -18,12 +18,18 @@ class Switching(Sampler):
 
     def start(self, game: Game, streams: Streams) -> None:
         super().start(game, streams)
-        self._switch(np.ones(streams.n_games, bool))
+        self._yesterdays: np.ndarray | None = None
+        self._draw_today()
 
     def update_batch(self, forecasts: np.ndarray, outcomes: np.ndarray) -> None:
-        self._switch(self.streams.uniform() * self.mean_length < 1)
+        self._yesterdays = self.probabilities
+        self._draw_today()
 
-    def _switch(self, ended: np.ndarray) -> None:
+    def _draw_today(self) -> None:
+        if self._yesterdays is None:
+            ended = np.ones(len(self.probabilities), bool)
+        else:
+            ended, self.probabilities = self.streams.uniform() * self.mean_length < 1, self._yesterdays.copy()
         dice = self.streams.uniforms(self.probabilities.shape[1])
         if ended.any():
             shares = -np.log1p(-dice[ended])
