@@ -1,22 +1,27 @@
 """`calibgym score`."""
 
+import math
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
 from calibgym.cli import options
-from calibgym.display.terminal import note, print_table
+from calibgym.display.terminal import note, print_table, say
 from calibgym.errors import CalibgymError
 from calibgym.files import check_new_folder, stamp, to_json, write_atomically
+from calibgym.scoring.wording import joined
 
 if TYPE_CHECKING:
     from calibgym.readers.log import Log
-    from calibgym.scoring.score import Score
+    from calibgym.scoring.result import Score
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 _COLUMNS = "COL[,COL...]"
+_KEYS = "KEY[,KEY...]"
 _FORECAST_HELP = "A column for each outcome, or one for outcome 1. A name, a number from 1, or such as a+b."
 _OUTCOME_HELP = (
     "One column of numbers from 0, True/False, yes/no or labels; one-hot columns; or such as mm>0.2."
@@ -24,73 +29,116 @@ _OUTCOME_HELP = (
 _MISSING_HELP = "Leave out the rows that hold this value. May be repeated."
 _EDGES_HELP = "Cut a numeric outcome into classes. A value on an edge goes to the lower one."
 _LABELS_HELP = "The outcomes' labels, in order from outcome 0."
+_ODDS_HELP = "The forecasts are odds: decimal (2.5), American (+150) or fractional (3/2)."
+_ON_HELP = "Join the second file, which has the outcomes, on these columns."
+_BY_HELP = "A long table, with a row for each question and class: the columns that tell questions apart."
+_CLASSES_HELP = "With --by, the column that names each row's class."
+_GROUPS_HELP = "Score each value of these columns apart, with a p-value."
+_FEATURES_HELP = "Search these columns, each row's place (row) and its forecast for the worst segment."
+_CALIBRATE_HELP = "Also score what a Calibrator, fed these rows in order, would have said."
 
 
 def run(
     file: Annotated[Path, Argument(help="CSV, JSON, Parquet, .xlsx or .npz, or the forecasts' .npy file.")],
-    outcomes_file: Annotated[Path | None, Argument(help="The outcomes' .npy file.")] = None,
+    outcomes_file: Annotated[
+        Path | None, Argument(help="The outcomes' .npy file, or with --on their table.")
+    ] = None,
     forecast: Annotated[str | None, Option("--forecast", metavar=_COLUMNS, help=_FORECAST_HELP)] = None,
     outcome: Annotated[str | None, Option("--outcome", metavar=_COLUMNS, help=_OUTCOME_HELP)] = None,
     missing: Annotated[list[str] | None, Option("--missing", metavar="VALUE", help=_MISSING_HELP)] = None,
     labels: Annotated[str | None, Option("--labels", metavar="A,B[,C...]", help=_LABELS_HELP)] = None,
     percent: Annotated[bool, Option("--percent", help="The forecasts are percentages.")] = False,
     logits: Annotated[bool, Option("--logits", help="The forecasts are logits.")] = False,
-    odds: Annotated[bool, Option("--odds", help="The forecasts are decimal odds.")] = False,
+    odds: Annotated[bool, Option("--odds", help=_ODDS_HELP)] = False,
     edges: Annotated[str | None, Option("--edges", metavar="A[,B...]", help=_EDGES_HELP)] = None,
     resolution: options.Resolution = None,
     bins: Annotated[int, Option("--bins", help="Bins of the binned errors and of the diagram.")] = 15,
     out: options.Out = None,
     as_json: options.Json = False,
+    on: Annotated[str | None, Option("--on", metavar=_KEYS, help=_ON_HELP)] = None,
+    by: Annotated[str | None, Option("--by", metavar=_KEYS, help=_BY_HELP)] = None,
+    classes: Annotated[str | None, Option("--classes", metavar="COL", help=_CLASSES_HELP)] = None,
+    normalise: Annotated[bool, Option("--normalise", help="Divide each forecast by its sum.")] = False,
+    groups: Annotated[str | None, Option("--groups", metavar=_COLUMNS, help=_GROUPS_HELP)] = None,
+    features: Annotated[str | None, Option("--features", metavar=_COLUMNS, help=_FEATURES_HELP)] = None,
+    calibrate: Annotated[bool, Option("--calibrate", help=_CALIBRATE_HELP)] = False,
+    seed: options.Seed = 0,
 ) -> None:
-    """Score a file of logged forecasts against its outcomes."""
-    from calibgym.readers.log import is_npy, read_log
+    """Score a file of logged forecasts against its outcomes, and find the rows where they are wrong."""
+    from calibgym.readers.log import read_log
+    from calibgym.scoring.result import calibrator_sentence, tables
     from calibgym.scoring.score import score_log
-    from calibgym.scoring.table import COLUMNS, measure_rows, size_of
 
     if out is not None:
         check_new_folder(out)
-    if outcomes_file is not None:
-        if outcome is not None or not is_npy(file):
-            raise CalibgymError("a second file is only for a pair of .npy files, in place of --outcome")
-        outcome = str(outcomes_file)
-    if is_npy(file) and outcome is None and forecast is None:
-        raise CalibgymError(f"give the outcomes' .npy file too: calibgym score {file} OUTCOMES.npy")
-    log = read_log(
-        file,
-        outcome,
-        forecast,
-        missing,
-        labels,
-        percent,
-        for_command=True,
-        logits=logits,
-        odds=odds,
-        edges=edges,
-    )
-    result = score_log(log, resolution, bins)
-    document = stamp("score", FORMAT_VERSION) | vars(result)
+    scales = {"logits": logits, "odds": odds, "edges": edges, "normalise": normalise}
+    shape = {"outcomes_file": outcomes_file, "on": on, "by": by, "classes": classes}
+    read = partial(read_log, file, outcome, forecast, missing, labels, percent, for_command=True)
+    log, columns = _read(partial(read, **scales, **shape), groups, features)
+    result = score_log(log, resolution, bins, **columns, calibrate=calibrate, seed=seed)
+    document = stamp("score", FORMAT_VERSION) | _document(result) | {"seed": seed}
     if out is not None:
-        write_atomically(out / "reliability.png", _diagram(file.name, log, result))
-        write_atomically(out / "score.json", to_json(document, indent=1))
+        from calibgym.scoring.pictures import pictures
+
+        saved = dict(pictures(file.name, log, result, seed)) | {"score.json": to_json(document, indent=1)}
+        for name, content in saved.items():
+            write_atomically(out / name, content)
     if as_json:
         options.print_json(document)
     else:
-        print_table(f"{file}: {size_of(result)}", COLUMNS, measure_rows(result))
+        say(result.summary)
+        say("")
+        measures, *others = tables(result)
+        for table in measures._replace(title=f"{file}: {measures.title}"), *others:
+            print_table(*table)
+        if result.calibrated:
+            say(calibrator_sentence(result))
     for line in result.notes:
         note(f"note: {line}")
     if out is not None:
-        note(f"saved score.json and reliability.png in {out}")
+        note(f"saved {joined(list(reversed(saved)))} in {out}")
 
 
-def _diagram(name: str, log: "Log", result: "Score") -> bytes:
-    from calibgym.display.charts import label, new_figure, to_png
-    from calibgym.scoring.reliability import draw_reliability
-    from calibgym.scoring.score import on_grid
-    from calibgym.scoring.table import size_of
+def _read(
+    read: Callable[..., "Log"], groups: str | None, features: str | None
+) -> tuple["Log", dict[str, Any]]:
+    """The log and its columns. A column goes by several names, so each flag's are read on their own."""
+    logs = {}
+    if groups is not None:
+        logs["groups"] = read(beside=groups)
+    if features is not None:
+        logs["features"] = _read_features(read, features)
+    log, *others = logs.values() or [read()]
+    log.notes.extend([line for other in others for line in other.notes if line not in log.notes])
+    return log, {
+        flag: {} if each.beside is None else dict(each.beside.items()) for flag, each in logs.items()
+    }
 
-    assert log.forecasts is not None
-    figure = new_figure(4.8, 5)
-    axes = figure.subplots()
-    draw_reliability(axes, on_grid(log.forecasts, result.resolution), log.outcomes, log.names, result.bins)
-    axes.set_title(f"{label(name)}\n{size_of(result)}; a mark's area grows with its rows", fontsize="small")
-    return to_png(figure)
+
+def _read_features(read: Callable[..., "Log"], features: str) -> "Log":
+    """`row` may be named though the file has no such column."""
+    try:
+        return read(beside=features)
+    except CalibgymError:
+        if len(names := [name for name in features.split(",") if name.strip() != "row"]) > features.count(
+            ","
+        ):
+            raise
+        return read(beside=",".join(names))
+
+
+def _document(result: "Score") -> dict[str, Any]:
+    """The segment's mask is left out: its rule says as much."""
+    segment, groups, mended = result.worst_segment, result.groups, result.calibrated
+    records = None if groups is None else groups.to_dict("records")
+    for record in records or []:
+        if not isinstance(record["value"], str | int | float | None) or record["value"] in (
+            math.inf,
+            -math.inf,
+        ):
+            record["value"] = str(record["value"])
+    return vars(result) | {
+        "groups": records,
+        "worst_segment": segment and segment._facts(),
+        "calibrated": mended and _document(mended),
+    }

@@ -11,6 +11,7 @@ import numpy as np
 from calibgym.jit import kernel
 from calibgym.metrics.binned import bin_numbers
 from calibgym.metrics.by_outcome import SAME, ByOutcome
+from calibgym.metrics.cutoff import Cutoff
 
 _GROUPS = 256
 _DRAWS = 400  # shared among the events that a measure averages over
@@ -33,6 +34,16 @@ class Lines(NamedTuple):
     lengths: np.ndarray
 
 
+class Interval(NamedTuple):
+    """The `n` rows whose probability is from `low` to `high`: its mean, and how often the event came."""
+
+    low: float
+    high: float
+    n: int
+    forecast: float
+    frequency: float
+
+
 def line_figures(
     chances: np.ndarray, outcomes: np.ndarray, metrics: Mapping[str, ByOutcome], bins: int
 ) -> dict[str, Figure]:
@@ -50,6 +61,22 @@ def line_figures(
             ]
     totals /= n * n_events * np.array([1, draws])
     return {name: Figure(*pair) for name, pair in zip(metrics, totals.tolist(), strict=True)}
+
+
+def cutoff_figure(forecasts: np.ndarray, outcomes: np.ndarray, bins: int) -> Figure:
+    """`cutoff_calibration` alone, as a score of these forecasts (n, d) has it."""
+    first = int(forecasts.shape[1] == 2)
+    return line_figures(forecasts[:, first:], outcomes - first, {"cutoff": Cutoff()}, bins)["cutoff"]
+
+
+def worst_interval(forecasts: np.ndarray, outcomes: np.ndarray, outcome: int) -> Interval:
+    """The interval of this outcome's probabilities that its cutoff error comes from."""
+    lines = _sorted_lines(forecasts[:, outcome, None], outcomes - outcome, np.empty((3, 1, len(outcomes))))
+    running = np.concatenate([[0], lines.sums[0].cumsum()])
+    start, end = sorted([running.argmin(), running.argmax()])
+    values, counts, sums = (array[0, start : max(end, start + 1)] for array in lines[:3])
+    n, expected = int(counts.sum()), float(values @ counts)
+    return Interval(float(values[0]), float(values[-1]), n, expected / n, round(expected - sums.sum()) / n)
 
 
 def _sorted_lines(chances: np.ndarray, outcomes: np.ndarray, room: np.ndarray) -> Lines:

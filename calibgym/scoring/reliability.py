@@ -29,16 +29,40 @@ def draw_reliability(
     bins: int = DEFAULT_BINS,
 ) -> None:
     """Draw forecasts (n, d) against outcomes (n,). A mark is a bin, and its area grows with its rows."""
+    _draw_frame(axes)
     curves = _curves(forecasts, outcomes, names, bins)
-    axes.plot([0, 1], [0, 1], color=GREY, linestyle="--", linewidth=1, label="calibrated")
     for (name, curve), colour, marker in zip(curves, _COLOURS, _MARKERS, strict=False):
-        points = curve.forecasts, curve.frequencies
-        axes.plot(*points, color=colour, linewidth=1, marker=marker, markersize=3, label=label(name, 24))
-        areas = 160 * curve.counts / curve.counts.max()
-        axes.scatter(*points, s=areas, color=colour, marker=marker, alpha=0.6, linewidths=0)
+        _draw_curve(axes, name, curve, colour, marker)
+    axes.legend(fontsize="small", framealpha=0.6)
+
+
+def draw_one_outcome(
+    axes: Axes, chances: np.ndarray, came: np.ndarray, name: str, colour: str, bins: int
+) -> None:
+    """Draw an outcome's `chances` (n,) against whether it `came` (n,), and the room that chance has."""
+    from scipy.stats import binom
+
+    curve = _curve(chances, came, bins)
+    _draw_frame(axes)
+    low, high = np.array(binom.interval(0.95, curve.counts, curve.forecasts.clip(0, 1))) / curve.counts
+    axes.vlines(
+        curve.forecasts, low, high, color="#d4d4d4", linewidth=5, zorder=0, label="95% range if calibrated"
+    )
+    _draw_curve(axes, name, curve, colour, "o", largest=60)
+    axes.legend(fontsize="small", framealpha=0.6)
+
+
+def _draw_frame(axes: Axes) -> None:
+    axes.plot([0, 1], [0, 1], color=GREY, linestyle="--", linewidth=1, label="calibrated")
     axes.set(xlim=(-0.04, 1.04), ylim=(-0.04, 1.04), aspect="equal")
     axes.set(xlabel="mean forecast in the bin", ylabel="observed frequency")
-    axes.legend(fontsize="small", framealpha=0.6)
+
+
+def _draw_curve(axes: Axes, name: str, curve: _Curve, colour: str, marker: str, largest: int = 160) -> None:
+    points = curve.forecasts, curve.frequencies
+    axes.plot(*points, color=colour, linewidth=1, marker=marker, markersize=3, label=label(name, 24))
+    areas = largest * curve.counts / curve.counts.max()
+    axes.scatter(*points, s=areas, color=colour, marker=marker, alpha=0.6, linewidths=0)
 
 
 def _curves(

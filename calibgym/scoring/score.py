@@ -1,62 +1,31 @@
-"""Scoring logged forecasts with the game's own measures, and the usual ones beside them."""
+"""Scoring logged forecasts: how far off they are, on which rows, and whether that is chance."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from calibgym.display.jupyter import ShortResult, html_table
-from calibgym.game.grid import check_resolution, round_to_grid
+from calibgym.errors import CalibgymError, brief
+from calibgym.game.grid import check_resolution
 from calibgym.metrics.binned import DEFAULT_BINS, Binned
-from calibgym.metrics.cutoff import Cutoff
-from calibgym.metrics.smooth import Smooth
+from calibgym.randomness.seeds import check_seed
 from calibgym.readers.log import Log, log_from_arrays
-from calibgym.readers.order import brier_score
-from calibgym.readers.reading import Reading, Values
-from calibgym.scoring.by_bucket import bucket_figures
-from calibgym.scoring.lines import Figure, line_figures
-from calibgym.scoring.table import COLUMNS, measure_rows, size_of
+from calibgym.readers.reading import Reading, Values, listing
+from calibgym.scoring.cutoff_chance import cutoff_chance
+from calibgym.scoring.leaks import LeakGuard
+from calibgym.scoring.lines import worst_interval
+from calibgym.scoring.measures import measure, on_grid
+from calibgym.scoring.result import Score, Segment, worst_first
+from calibgym.scoring.summary import Finding, summarise
 
-_ROUNDED_AT_ONCE = 2**18
-_ROWS_FOR_A_FINE_GRID = 5000
+# The modules that need pandas are imported on use: it takes longer to load than most logs do to score.
+if TYPE_CHECKING:
+    from calibgym.scoring.columns import Columns
+    from calibgym.scoring.groups import Attribute
 
-
-@dataclass(frozen=True, repr=False)
-class Score(ShortResult):
-    """Every measure is per row, and of the rounded forecasts if there is a `resolution`.
-
-    Where most rows are alone in their bucket, `grid_ece` is the `ece` at `grid_resolution`; otherwise
-    both are None. `if_calibrated` maps each calibration error's name to its mean when the outcomes are
-    drawn from these same forecasts, which is the part that chance alone explains.
-    """
-
-    n: int
-    n_outcomes: int
-    left_out: int
-    resolution: int | None
-    bins: int
-    buckets: int
-    ece: float
-    grid_ece: float | None
-    grid_resolution: int | None
-    brier: float
-    squared_calibration: float
-    refinement: float
-    log_loss: float
-    confidence_ece: float
-    classwise_ece: float
-    smooth_calibration: float
-    notes: tuple[str, ...]
-    cutoff_calibration: float
-    if_calibrated: dict[str, float] = field(hash=False)
-
-    def _facts(self) -> dict[str, object]:
-        name, value, noise, _ = measure_rows(self)[0]
-        return {"n": self.n, "d": self.n_outcomes, name: value, "if_calibrated": noise, "brier": self.brier}
-
-    def _repr_html_(self) -> str:
-        notes = html_table("", ["notes"], [[note] for note in self.notes]) if self.notes else ""
-        return html_table(size_of(self), COLUMNS, measure_rows(self)) + notes
+_SORTED = "the rows are sorted by their outcome, or come in long runs of one"
 
 
 def score(
@@ -71,6 +40,11 @@ def score(
     logits: bool = False,
     odds: bool = False,
     edges: Values = None,
+    normalise: bool = False,
+    groups: Any = None,
+    features: Any = None,
+    calibrate: bool = False,
+    seed: int = 0,
 ) -> Score:
     """Score forecasts (n, d), or probabilities of outcome 1 (n,), or one forecast for every row.
 
@@ -78,86 +52,149 @@ def score(
     and False, one-hot rows, the forecast columns' names, or the `labels`, which name the outcomes in
     order. `edges` cut a numeric outcome into classes, and a value on an edge goes to the lower one.
 
-    `percent`, `logits` and `odds` (decimal odds) give the forecasts' scale. Rows with NaN, None or a
-    `missing` value are left out. Each note on how the input was read is a warning. `resolution` first
-    rounds the forecasts to multiples of 1/resolution. `bins` is for `confidence_ece` and `classwise_ece`.
+    `percent`, `logits` and `odds` give the forecasts' scale, and `normalise` divides each by its sum. Rows
+    with NaN, None or a `missing` value are left out. Each note on how the input was read is a warning.
+    `resolution` first rounds the forecasts to multiples of 1/resolution. `bins` is for `confidence_ece`
+    and `classwise_ece`.
+
+    `groups` and `features` are each a DataFrame, a dict of columns or one column. Every value in `groups`
+    is scored apart. `features` are searched for the `worst_segment`, with each row's place and forecast.
+    `calibrate` also scores what a `Calibrator` would have said. `seed` fixes the search's halves and the
+    p-values' redraws. The p-values assume independent rows.
 
     >>> result = score([0.25, 0.25, 0.25, 0.25, 0.5, 0.5], [0, 0, 0, 1, 1, 1])
     >>> result.n, round(result.ece, 4), round(result.brier, 4)
     (6, 0.3333, 0.4167)
     """
-    reading = Reading(None, missing, labels, percent, logits=logits, odds=odds, given_edges=edges)
+    reading = Reading(
+        None, missing, labels, percent, logits=logits, odds=odds, given_edges=edges, normalise=normalise
+    )
     log = log_from_arrays(forecasts, outcomes, reading)
-    result = score_log(log, resolution, bins)
+    tables, own = {}, set()
+    for title, given in {"groups": groups, "features": features}.items():
+        if given is not None:
+            from calibgym.scoring.columns import columns_from, copies_of
+
+            tables[title] = columns_from(title, given, log.kept, forecasts, outcomes)
+            own |= set(copies_of(outcomes, tables[title], log.kept, by_name=title == "groups"))
+    log = replace(log, outcome_columns=tuple(own))
+    result = score_log(log, resolution, bins, **tables, calibrate=calibrate, seed=seed)
     log.warn()
     return result
 
 
-def score_log(log: Log, resolution: int | None, bins: int) -> Score:
+def score_log(
+    log: Log,
+    resolution: int | None,
+    bins: int,
+    *,
+    groups: "Columns | None" = None,
+    features: "Columns | None" = None,
+    calibrate: bool = False,
+    seed: int = 0,
+) -> Score:
+    """`groups` and `features` have a row for each of the log's. Notes on them are added to the log's."""
     assert log.forecasts is not None
-    resolution, binned = None if resolution is None else check_resolution(resolution), Binned(bins)
-    forecasts, outcomes, notes = on_grid(log.forecasts, resolution), log.outcomes, list(log.notes)
-    n, d = forecasts.shape
-    counts, ece, squared = bucket_figures(forecasts, outcomes)
-    errors = {"ece": ece, "squared_calibration": squared} | _line_errors(forecasts, outcomes, binned)
-    chances = forecasts[np.arange(n), outcomes]
-    brier = brier_score(forecasts, outcomes)
-
-    grid_resolution = None
-    if 2 * (alone := int((counts == 1).sum())) > n:
-        notes.append(
-            f"most forecasts are distinct ({alone:,} of {n:,} rows are alone in their bucket), "
-            "and for those ece is only the distance to the outcome"
+    if not isinstance(calibrate, bool | np.bool_):
+        raise CalibgymError(f"calibrate must be True or False, not {brief(calibrate)}")
+    resolution = None if resolution is None else check_resolution(resolution)
+    scoring = _Scoring(resolution, Binned(bins), check_seed(seed))
+    forecasts, segment = on_grid(log.forecasts, resolution), None
+    if own := [name for name in (groups or {}) | (features or {}) if name in log.outcome_columns]:
+        log.notes.append(f"left {_names(own)} out of the groups and features, as the outcome's own")
+    if groups is not None:
+        scoring.take_groups(log, forecasts, {name: groups[name] for name in groups if name not in own})
+    if features is not None:
+        segment = _search(
+            log, forecasts, {name: features[name] for name in features if name not in own}, seed
         )
-        coarser = 100 if d == 2 and n >= _ROWS_FOR_A_FINE_GRID else 10
-        if resolution is None or resolution > coarser:
-            grid = bucket_figures(on_grid(log.forecasts, coarser), outcomes)
-            grid_resolution, errors["grid_ece"] = coarser, grid.ece
-            notes[-1] += (
-                f"; at resolution {coarser} ece is {grid.ece.value:.4f}, with {len(grid.counts):,} buckets"
+    mended = scoring.through_a_calibrator(log) if calibrate else None
+    return replace(scoring.judge(log, forecasts, segment), calibrated=mended)
+
+
+@dataclass
+class _Scoring:
+    """What a log's score and its Calibrator's have in common. `leaks` are among the `attributes`."""
+
+    resolution: int | None
+    binned: Binned
+    seed: int
+    attributes: "dict[str, Attribute] | None" = None
+    leaks: list[str] = field(default_factory=list)
+
+    def take_groups(self, log: Log, forecasts: np.ndarray, columns: "Columns") -> None:
+        from calibgym.scoring.groups import attributes_from, leaking
+
+        self.attributes = attributes_from(columns)
+        self.leaks = leaking(forecasts, log.outcomes, self.attributes)
+        if self.leaks:
+            log.notes.append(
+                f"the groups of {_names(self.leaks)} predict the outcome almost perfectly, so neither the "
+                "summary nor a Calibrator uses them: their errors are real only if they were known before it"
             )
-    if surprises := int((chances == 0).sum()):
-        notes.append(f"log_loss is infinite: the outcome had probability 0 in {surprises:,} of the rows")
 
-    return Score(
-        n=n,
-        n_outcomes=d,
-        left_out=log.left_out,
-        resolution=resolution,
-        bins=binned.bins,
-        buckets=len(counts),
-        ece=ece.value,
-        grid_ece=errors["grid_ece"].value if grid_resolution else None,
-        grid_resolution=grid_resolution,
-        brier=brier,
-        squared_calibration=squared.value,
-        refinement=max(0.0, brier - squared.value),
-        log_loss=np.inf if surprises else abs(float(np.log(chances).mean())),
-        confidence_ece=errors["confidence_ece"].value,
-        classwise_ece=errors["classwise_ece"].value,
-        smooth_calibration=errors["smooth_calibration"].value,
-        notes=tuple(notes),
-        cutoff_calibration=errors["cutoff_calibration"].value,
-        if_calibrated={name: figure.if_calibrated for name, figure in errors.items()},
-    )
+    def through_a_calibrator(self, log: Log) -> Score:
+        from calibgym.calibrator.calibrator import Calibrator
+
+        assert log.forecasts is not None
+        rows = np.arange(len(log.outcomes))
+        if LeakGuard(log.forecasts, log.outcomes, rows).gives_away(rows):
+            log.notes.append(f"{_SORTED}, which flatters a Calibrator unless the outcomes really came so")
+        fed = {name: each.numbers for name, each in (self.attributes or {}).items() if name not in self.leaks}
+        said = Calibrator(log.n_outcomes)._replay(log.forecasts, log.outcomes, fed)
+        return self.judge(replace(log, forecasts=said, notes=[]), on_grid(said, self.resolution), None)
+
+    def judge(self, log: Log, forecasts: np.ndarray, segment: Segment | None) -> Score:
+        """`forecasts` are the log's, on the grid."""
+        result, groups = measure(log, forecasts, self.resolution, self.binned), []
+        if self.attributes is not None:
+            from calibgym.scoring.groups import group_table
+
+            table = group_table(forecasts, log.outcomes, self.attributes, self.binned.bins, self.seed)
+            result = replace(result, groups=table)
+            ranked = worst_first(table[~table.attribute.isin(self.leaks)])
+            groups = [Finding(row.p_value, row.group) for row in ranked.itertuples()]
+            if groups:
+                numbers, values = self.attributes[ranked.attribute.iloc[0]]
+                rows = numbers == values.index(ranked.value.iloc[0])
+                worst = self._find(forecasts[rows], log.outcomes[rows])
+                groups[0] = worst._replace(p_value=groups[0].p_value, rule=groups[0].rule)
+        whole = self._find(forecasts, log.outcomes)
+        result = replace(result, p_value=whole.p_value, worst_segment=segment)
+        return replace(result, summary=summarise(result, whole, groups, log.names))
+
+    def _find(self, forecasts: np.ndarray, outcomes: np.ndarray) -> Finding:
+        p_value, outcome = cutoff_chance(forecasts, outcomes, self.seed)
+        return Finding(p_value, "", outcome, partial(worst_interval, forecasts, outcomes, outcome))
 
 
-def on_grid(forecasts: np.ndarray, resolution: int | None) -> np.ndarray:
-    """The forecasts (n, d), rounded if there is a resolution. In pieces, as rounding makes many copies."""
-    if resolution is None:
-        return forecasts
-    pieces = np.array_split(forecasts, forecasts.size // _ROUNDED_AT_ONCE + 1)
-    return np.concatenate([round_to_grid(piece, resolution) for piece in pieces])
+def _search(log: Log, forecasts: np.ndarray, columns: "Columns", seed: int) -> Segment | None:
+    from calibgym.scoring.segments import ROW, SegmentSearch
+
+    search = SegmentSearch(forecasts, log.outcomes, columns, log.kept, seed)
+    segment = search.worst()
+    if leaks := [name for name in search.leaks if name != ROW]:
+        log.notes.append(
+            f"left {_names(leaks)} out of the search: what predicts the outcome almost perfectly may not "
+            "have been known before it. If it was, the model should use it"
+        )
+    if ROW in search.leaks:
+        log.notes.append(f"left {ROW} out of the search: {_SORTED}, and the p-values need independent rows")
+    if segment is None:
+        log.notes.append("there is no worst segment: no condition parts these rows")
+    elif _is_too_clean(segment):
+        log.notes.append(
+            f"in the worst segment the outcome almost {'always' if segment.frequency > 0.5 else 'never'} "
+            "came: check that its rule could be known before the outcome"
+        )
+    return segment
 
 
-def _line_errors(forecasts: np.ndarray, outcomes: np.ndarray, binned: Binned) -> dict[str, Figure]:
-    unbinned = {"smooth_calibration": Smooth(), "cutoff_calibration": Cutoff()}
-    classwise, bins = {"classwise_ece": binned}, binned.bins
-    if forecasts.shape[1] > 2:
-        errors = line_figures(forecasts, outcomes, unbinned | classwise, bins)
-    else:  # outcome 0's line mirrors outcome 1's, which only the bins' edges can tell
-        errors = line_figures(forecasts[:, 1:], outcomes - 1, unbinned, bins)
-        errors |= line_figures(forecasts, outcomes, classwise, bins)
-    likeliest = forecasts.argmax(axis=1)
-    confidences = np.take_along_axis(forecasts, likeliest[:, None], axis=1)
-    return errors | line_figures(confidences, outcomes - likeliest, {"confidence_ece": binned}, bins)
+def _is_too_clean(segment: Segment) -> bool:
+    """As a column is that gives the outcome away on some rows only, such as the date of a refund."""
+    gap = abs(segment.frequency - segment.forecast)
+    return min(segment.frequency, 1 - segment.frequency) < gap / 20 and segment.p_value < 0.001
+
+
+def _names(names: list[str]) -> str:
+    return listing([brief(name) for name in names])

@@ -2,6 +2,7 @@ import inspect
 import json
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import calibgym
@@ -39,7 +40,7 @@ def test_the_table_has_the_measures(cli):
 def test_json_has_the_attributes_of_the_function(cli, source):
     document = json.loads(cli("score", *source, "--json", "--resolution", 4, "--bins", 3).out)
     expected = vars(calibgym.score([0.2, 0.2, 0.8, 0.8], [0, 1, 1, 1], 4, bins=3))
-    assert document == expected | {"format": "calibgym-score", "format_version": 1, "notes": []}
+    assert document == expected | {"format": "calibgym-score", "format_version": 2, "notes": [], "seed": 0}
 
 
 def test_the_flag_and_the_function_have_the_same_bins():
@@ -61,12 +62,60 @@ def test_out_saves_the_result_and_a_diagram_but_never_overwrites(cli, tmp_path):
     assert "not empty" in cli("score", "log.csv", *COLUMNS, "--out", "report").err
 
 
-def test_the_kept_format_is_still_written(cli, root):
-    folder = root / "tests/formats/score-v1"
+@pytest.mark.parametrize(("version", "flags"), [(1, ""), (2, "--groups g --features g --calibrate --seed 1")])
+def test_each_kept_format_opens_and_is_still_written(cli, root, version, flags):
+    folder = root / f"tests/formats/score-v{version}"
     stored = read_document(folder / "score.json", "score", FORMAT_VERSION)
-    today = json.loads(cli("score", folder / "log.csv", *COLUMNS, "--json").out)
+    today = json.loads(cli("score", folder / "log.csv", *COLUMNS, *flags.split(), "--json").out)
+    assert stored.pop("format_version") == version
+    assert_holds(today, stored)
+
+
+def assert_holds(today, stored):
+    """Notes and summaries may be worded anew. A Calibrator may improve, so its figures need only be there."""
     assert len(today["notes"]) == len(stored.pop("notes"))
-    assert {key: today[key] for key in stored} == pytest.approx(stored)
+    for key, value in stored.items():
+        if key == "calibrated":
+            assert today[key].keys() >= value.keys()
+        elif key != "summary":
+            assert today[key] == (
+                list(map(pytest.approx, value)) if key == "groups" else pytest.approx(value)
+            )
+
+
+@pytest.fixture
+def shops():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"p": 0.3, "Shop": rng.choice(["[red]$a^$\x1b[2J", "b", "c"], 600)})
+    frame["day"] = pd.Timestamp("2024-01-01") + pd.to_timedelta(rng.integers(2, size=600), "D")
+    frame["mm"] = np.where(rng.random(600) < np.where(frame.Shop.str.len() > 1, 0.7, 0.3), 5, 0)
+    frame.to_csv("shops.csv", index=False)
+    return frame
+
+
+def test_it_leads_with_the_sentence_and_saves_the_pictures(cli, shops, tmp_path):
+    flags = "--groups", "shop,3", "--features", "2,mm,row", "--calibrate", "--seed", 2, "--out", "report"
+    done = cli("score", "shops.csv", "--forecast", "p", "--outcome", "mm>1", *flags)
+    result = calibgym.score(0.3, shops.mm > 1, groups=shops[["Shop", "day"]], features=shops.Shop, seed=2)
+    assert done.out.splitlines()[0] == result.summary and result.summary.startswith(
+        "Where Shop == '[red]$a^$"
+    )
+    assert "\x1b" not in done.out and "with a Calibrator" in done.out and "left 'mm' out" in done.err
+    document = read_document(tmp_path / "report/score.json", "score", FORMAT_VERSION)
+    assert document["worst_segment"] == {k: v for k, v in vars(result.worst_segment).items() if k != "rows"}
+    assert [group["p_value"] for group in document["groups"]] == result.groups.p_value.tolist()
+    assert document["groups"][-1]["value"] == "2024-01-02 00:00:00"
+    assert sorted(path.stem for path in tmp_path.glob("report/*.png")) == ["groups", "reliability", "segment"]
+
+
+def test_a_long_table_is_joined_normalised_and_grouped(cli, tmp_path):
+    (tmp_path / "long.csv").write_text("q,c,p,team\n1,a,0.1,x\n1,b,0.3,x\n2,a,0.2,y\n2,b,0.2,y\n")
+    (tmp_path / "truth.csv").write_text("q,c,y\n2,a,1\n2,b,0\n1,a,0\n1,b,1\n")
+    flags = "--on q,c --by q --classes c --normalise --groups team --features row --json"
+    document = json.loads(cli("score", "long.csv", "truth.csv", *COLUMNS, *flags.split()).out)
+    assert [group["cutoff_calibration"] for group in document["groups"]] == pytest.approx([0.25, 0.5])
+    with pytest.warns(UserWarning, match="divided each forecast"):
+        assert calibgym.score([[0.1, 0.3], [0.2, 0.2]], [1, 0], normalise=True).brier == document["brier"]
 
 
 @pytest.mark.parametrize(
@@ -77,7 +126,9 @@ def test_the_kept_format_is_still_written(cli, root):
         ("nothing.csv", "there is no file nothing.csv"),
         (".", "is a folder"),
         ("p.npy", "give the outcomes' .npy file too"),
-        ("log.csv y.npy", "only for a pair of .npy files"),
+        ("log.csv y.npy", "a .npy file goes only with another"),
+        ("log.csv --forecast p --outcome y --features row,z", "there is no column 'z'"),
+        ("p.npy y.npy --groups g", "a .npy file has no columns"),
         ("log.csv --forecast p --outcome y --resolution 0", "resolution must be at least 1"),
         ("odd.csv --forecast p --outcome y --percent", "line 4: -999 in column 'p' is not a percentage"),
         ("odd.csv --forecast p --outcome y --percent --missing -999 --labels dry,wet", "--missing '[red]'"),

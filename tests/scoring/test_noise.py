@@ -9,7 +9,7 @@ from calibgym import score
 from calibgym.metrics.binned import Binned
 from calibgym.metrics.cutoff import Cutoff
 from calibgym.metrics.smooth import Smooth
-from calibgym.scoring.table import measure_rows
+from calibgym.scoring.result import measure_rows
 
 pytestmark = pytest.mark.filterwarnings("ignore:brier would be")
 

@@ -3,7 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import expit, logit
 
+from calibgym import score
 from calibgym.readers.log import read_log
 from calibgym.scoring.score import score_log
 
@@ -61,3 +63,15 @@ def test_outcome_sequences(data):
     counts = dict(zip(weather.names, np.bincount(weather.outcomes), strict=True))
     assert counts == {"rain": 641, "sun": 640, "fog": 101, "drizzle": 53, "snow": 26}
     assert np.bincount(read_log(data / "flare_days.txt", 2).outcomes).tolist() == [7824 - 4318, 4318]
+
+
+def test_census(data):
+    frame = pd.read_parquet(data / "census.parquet")
+    chances = frame.predicted_probability
+    groups = score(chances, frame.employed, groups=frame.SEX).groups
+    assert groups.cutoff_calibration.tolist() == pytest.approx([0.005628, 0.004202], abs=1e-6)
+
+    planted = (frame.MAR.astype(int) == 5) & (frame.AGEP > 40)
+    outcomes = np.random.default_rng(0).random(len(frame)) < expit(logit(chances) - 0.6 * planted)
+    segment = score(chances, outcomes, features=frame.loc[:, "AGEP":"RAC1P"]).worst_segment
+    assert planted[segment.rows].mean() > 0.9 and segment.p_value < 1e-6
