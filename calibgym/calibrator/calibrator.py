@@ -10,8 +10,9 @@ from numpy.typing import ArrayLike
 from calibgym.calibrator import stored
 from calibgym.calibrator.bets import MAX_STAKE, NONE, ROWS, SAVED, STAKE, Bets
 from calibgym.calibrator.groups import Columns, Groups, columns_of_many, columns_of_one
-from calibgym.calibrator.outcomes import Outcomes
+from calibgym.calibrator.labels import Labels
 from calibgym.calibrator.plain import from_json, plain, plain_column
+from calibgym.calibrator.predictions import read_many, read_one
 from calibgym.calibrator.waiting import Waiting
 from calibgym.errors import CalibgymError
 from calibgym.files import StrPath
@@ -43,8 +44,8 @@ class Calibrator:
         stake: float = 5,
         patience: int | None = None,
     ) -> None:
-        self._outcomes = Outcomes(n_outcomes, labels)
-        d = self._outcomes.d
+        self._labels = Labels(n_outcomes, labels)
+        d = self._labels.d
         self._bets = Bets(d, real_number("stake", stake, 0, MAX_STAKE))
         self._waiting = Waiting(d, None if patience is None else whole_number("patience", patience, 1))
         self._groups = Groups(d)
@@ -53,7 +54,7 @@ class Calibrator:
     @property
     def labels(self) -> list[Any]:
         """The outcome that each column of a forecast stands for."""
-        return list(self._outcomes.labels or range(self._outcomes.d))
+        return list(self._labels.places)
 
     @property
     def log_evidence(self) -> float:
@@ -69,12 +70,12 @@ class Calibrator:
         `prediction` is a vector, a dict from label to probability, or at d = 2 the probability of the
         second outcome. `groups` maps each attribute to the row's value, as {"region": "north"}.
         """
-        models, columns = self._outcomes.prediction(prediction), columns_of_one(groups)
+        models, columns = read_one(prediction, self._labels), columns_of_one(groups)
         return self._forecast(models, columns, [_as_key(key)])[0]  # type: ignore[no-any-return]
 
     def update(self, outcome: Any, key: Hashable = None) -> None:
         """Learn the outcome of the row with this `key`, or else of the oldest row that is waiting."""
-        self._update([self._outcomes.outcome(outcome)], [_as_key(key)])
+        self._update([self._labels.outcome(outcome)], [_as_key(key)])
 
     def forecast_many(
         self, predictions: ArrayLike, groups: Any = None, keys: Iterable[Hashable] | None = None
@@ -84,14 +85,14 @@ class Calibrator:
         `predictions` are (n, d), or at d = 2 probabilities of the second outcome (n,): an array, a list,
         a tensor or a pandas object. `groups` is a DataFrame or a dict of columns.
         """
-        models = self._outcomes.predictions(predictions)
+        models = read_many(predictions, self._labels)
         _check_same_index({"predictions": predictions, "groups": groups, "keys": keys})
         n = len(models)
         return self._forecast(models, columns_of_many(groups, n), _as_keys(keys, n, "predictions"))
 
     def update_many(self, outcomes: ArrayLike, keys: Iterable[Hashable] | None = None) -> None:
         """`update` for each outcome in turn. They may also be one-hot rows."""
-        numbers = self._outcomes.outcomes(outcomes)
+        numbers = self._labels.outcomes(outcomes)
         _check_same_index({"outcomes": outcomes, "keys": keys})
         self._update(numbers, _as_keys(keys, len(numbers), "outcomes"))
 
@@ -116,7 +117,7 @@ class Calibrator:
 
     def __repr__(self) -> str:
         return (
-            f"<Calibrator n_outcomes={self._outcomes.d}, rows={self._waiting.next_row}, "
+            f"<Calibrator n_outcomes={self._labels.d}, rows={self._waiting.next_row}, "
             f"waiting={len(self._waiting.queue)}, groups={len(self._groups.numbers)}, "
             f"log_evidence={self.log_evidence:.4g}>"
         )
@@ -142,6 +143,9 @@ class Calibrator:
 
     def _place(self, columns: Columns, n: int, slots: int) -> np.ndarray:
         """The groups of n new rows, with room made for them. It is the last step that may refuse."""
+        if not columns:
+            self._bets.make_room(1, slots, 1)
+            return np.zeros((n, 1), np.int64)
         found = self._groups.find(columns, n)
         self._bets.make_room(1 + len(self._groups.numbers) + len(found.new), slots, 1 + len(columns))
         self._groups.keep(found)
@@ -155,9 +159,9 @@ class Calibrator:
         with self._lock:
             bets, queue = self._bets, self._waiting.queue
             slots = [slot for slot, _ in queue.values()]
-            header = {
-                "n_outcomes": self._outcomes.d,
-                "labels": self._outcomes.labels,
+            header = stored.STAMP | {
+                "n_outcomes": self._labels.d,
+                "labels": self._labels.given,
                 "patience": self._waiting.patience,
                 "groups": list(self._groups.numbers),
                 "unrepeated": list(self._groups.unrepeated.items()),

@@ -14,6 +14,7 @@ from calibgym.errors import CalibgymError, brief, cause_of
 from calibgym.files import parse_document, stamp, write_atomically
 
 KIND, VERSION = "calibrator", 1
+STAMP = stamp(KIND, VERSION)
 
 # A header, and named arrays.
 State = tuple[dict[str, Any], dict[str, np.ndarray]]
@@ -21,7 +22,7 @@ State = tuple[dict[str, Any], dict[str, np.ndarray]]
 
 def write(path: object, state: State) -> None:
     file, (header, arrays), content = _as_path(path), state, io.BytesIO()
-    text = json.dumps(stamp(KIND, VERSION) | header)
+    text = json.dumps(header)
     np.savez(content, header=np.frombuffer(text.encode(), np.uint8), **arrays)  # type: ignore[arg-type]
     try:
         write_atomically(file, content.getvalue())
@@ -64,7 +65,9 @@ def check(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
         if (arrays[name].dtype, arrays[name].shape) != (dtype, shape) or not np.isfinite(arrays[name]).all():
             raise CalibgymError(f"its {name} array does not fit its header")
     known = (members >= NONE).all() and (members < n_groups).all() and not members[:, 0].any()
-    in_order = (np.diff([-1, *rows, arrays["account"][ROWS]]) >= 1).all()
+    next_row = arrays["account"][ROWS]
+    oldest = max(0, next_row - (header["patience"] or next_row))
+    in_order = (np.diff([oldest - 1, *rows, next_row]) >= 1).all()
     if not (known and in_order and arrays["account"][WAITING] == n):
         raise CalibgymError("its waiting rows do not fit the rest")
 
