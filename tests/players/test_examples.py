@@ -1,6 +1,7 @@
 """The players in agents/examples/."""
 
 import re
+import runpy
 import shlex
 from pathlib import Path
 
@@ -11,15 +12,27 @@ import calibgym
 from tests.stand_ins import hints_given, mixtures_shown
 
 FOLDER = Path(__file__).parents[2] / "agents" / "examples"
+PLANNER = FOLDER / "tree_search.py"
 
 
-@pytest.mark.parametrize("path", sorted(FOLDER.glob("*.py")), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", sorted(set(FOLDER.glob("*.py")) - {PLANNER}), ids=lambda path: path.name)
 def test_an_example_runs_as_it_says_and_uses_only_public_names(path, cli, root, monkeypatch):
     source = path.read_text()
     assert "from calibgym" not in source
     assert set(re.findall(r"calibgym\.(\w+)", source)) <= set(calibgym.__all__)
     monkeypatch.chdir(root)
     assert cli(*shlex.split(re.search("Try it: calibgym (.*)", source)[1])).status == 0
+
+
+def test_the_tree_search_runs_as_it_says(monkeypatch, capsys):
+    monkeypatch.setattr("sys.argv", shlex.split(re.search("Try it: python (.*)", PLANNER.read_text())[1]))
+    runpy.run_path(str(PLANNER), run_name="__main__")
+    assert re.fullmatch(r"error 0\.\d+ \(.*\) over 2 games\n", capsys.readouterr().out)
+
+
+def test_the_tree_search_gets_past_greedy_and_not_past_the_optimum():
+    task = calibgym.tasks().set_index("id").loc["CalibrationTree16-v0"]
+    assert task.baseline < runpy.run_path(str(PLANNER))["play"](task.name, 100, seed=0) <= task.best + 1e-6
 
 
 def test_window_forgets():
