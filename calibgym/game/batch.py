@@ -169,6 +169,11 @@ class BatchView:
     def gains(self) -> np.ndarray:
         return self.ledger.gains() if self._gains is None else self._gains
 
+    @property
+    def relative_gains(self) -> np.ndarray:
+        """`gains`, less any one number in each game. They are quicker, and enough to rank the outcomes."""
+        return self.ledger.gains(relative=True) if self._gains is None else self._gains
+
 
 class BatchAdversary(BatchPlayer, Adversary):
     def hint_batch(self) -> np.ndarray | None:

@@ -155,12 +155,15 @@ class Ledger:
         """In the game's total on the day last settled, (games,). It has to be asked for on every day."""
         return self.scores[1, self.account] if self.running else self.total() - self._earlier_total
 
-    def gains(self, metric: BatchMetric | None = None) -> np.ndarray:
-        """The expected change in `total` for each outcome of today, (games, d)."""
+    def gains(self, metric: BatchMetric | None = None, relative: bool = False) -> np.ndarray:
+        """The expected change in `total` for each outcome of today, (games, d).
+
+        `relative` allows each game's to be off by a constant, which is quicker.
+        """
         metric = metric or self.metric
         if is_running(metric):
-            gains = np.empty(self.forecasts.shape)
-            write_gains(gains, self.points, self.stakes, self.slots, self.accounts, account_of(metric))
+            gains, account = np.empty(self.forecasts.shape), account_of(metric)
+            write_gains(gains, self.points, self.stakes, self.slots, self.accounts, account, relative)
             return gains
         self.check_daily_work(metric)
         bets = metric.bets(self.slots[:, :, BUCKET], self.stakes)
@@ -243,12 +246,13 @@ def _post(
         for k in range(width):
             weight = weights[game, k] = new_weights[game, k] if k < new_weights.shape[1] else 0.0
             if weight > 0:
-                for i in range(d):
-                    if points[game, k, i] != new_points[game, k, i]:
-                        pending[count, 0], pending[count, 1] = key_of(new_points, game, k)
-                        pending[count, 2], pending[count, 3] = game, k
-                        count += np.uint64(1)
-                        break
+                changed = False
+                for i in range(d):  # no early exit, so that several are compared at an instruction
+                    changed |= points[game, k, i] != new_points[game, k, i]
+                if changed:
+                    pending[count, 0], pending[count, 1] = key_of(new_points, game, k)
+                    pending[count, 2], pending[count, 3] = game, k
+                    count += np.uint64(1)
     for row in range(count):
         pending[row, 4] = peek(table, pending[row, 2], pending[row, 0])
     for row in range(count):

@@ -30,9 +30,12 @@ def book(account: np.ndarray, point: np.ndarray, weight: float, outcome: int) ->
 @lean_kernel
 def write_gains(
     gains: np.ndarray, points: np.ndarray, stakes: np.ndarray, slots: np.ndarray, accounts: np.ndarray,
-    account: int,
+    account: int, relative: bool = False,
 ) -> None:  # fmt: skip
-    """Fill `gains` (games, d) with the expected changes. The rest is the ledger's; account 0 is `dce`."""
+    """Fill `gains` (games, d) with the expected changes. The rest is the ledger's; account 0 is `dce`.
+
+    `relative` leaves out what all outcomes share. That is one long sum, whose additions wait for each other.
+    """
     n_games, width, d = points.shape
     for game in range(n_games):
         if_missed = 0.0  # the change if no outcome came; the one that does come corrects its own term
@@ -46,7 +49,8 @@ def write_gains(
             biases = accounts[np.uint64(slots[game, k, 0]), game, np.uint64(account)]
             for i in range(d):
                 missed = biases[i] + step * points[game, k, i]
-                if_missed += chance * (abs(missed) - abs(biases[i]))
+                if not relative:
+                    if_missed += chance * (abs(missed) - abs(biases[i]))
                 gains[game, i] += chance * (abs(missed - step) - abs(missed))
         for i in range(d):
             gains[game, i] += if_missed

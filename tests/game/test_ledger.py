@@ -50,6 +50,17 @@ def test_gains_are_the_literal_ones(script, metric, private):
         assert view.gains.tolist() == pytest.approx(gains(past[:day], outcomes[:day], shown[day]), abs=1e-12)
 
 
+@pytest.mark.parametrize("metric", ["dce", "ece", "squared"])
+def test_relative_gains_are_the_gains_less_one_number(metric):
+    rng, ledger = np.random.default_rng(0), Ledger(calibgym.Game(37, 9, metric), 2)
+    points = rng.dirichlet(np.ones(37), (2, 5))
+    for _ in range(9):
+        ledger.post((points, rng.dirichlet(np.ones(5), 2)))
+        assert np.ptp(ledger.gains() - ledger.gains(relative=True), axis=1).max() < 1e-12
+        ledger.settle(rng.integers(37, size=2), rng.random(2))
+    assert np.ptp(ledger.gains(), axis=1).min() > 0.01
+
+
 class Ragged(calibgym.Forecaster):
     """Each game plays mixtures of its own sizes, and opens buckets at its own pace."""
 

@@ -15,7 +15,7 @@ class Greedy(BatchAdversary):
         self._streams = streams
 
     def choose_batch(self, view: BatchView) -> np.ndarray:
-        return _pick_best(view.gains, self._streams.uniform())
+        return _pick_best(view.relative_gains, self._streams.uniform())
 
 
 @kernel
