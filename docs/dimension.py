@@ -1,10 +1,11 @@
-"""Draw images/dimension.png: the worst `dce` found against d and against T, for trees and for grids."""
+"""Draw images/dimension.png: the worst `dce` found against d and against T, for each kind of forecaster."""
 
 import argparse
 import heapq
 import sys
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
+from typing import NamedTuple
 
 from matplotlib.axes import Axes
 
@@ -13,7 +14,10 @@ from calibgym import Game
 from calibgym.display.charts import BLUE, GREY, ORANGE, new_figure, to_png
 from calibgym.files import to_csv, write_atomically
 from calibgym.players.specs import batch_adversary, batch_forecaster
-from calibgym.search.costs import day_nanoseconds
+from calibgym.search.costs import day_nanoseconds, move_nanoseconds
+from calibgym.search.matrix_search import is_linear
+from calibgym.search.off_grid import off_grid_adversaries
+from calibgym.search.sequences import default_budget
 from calibgym.studies.named_players import misfit
 
 PICTURE = Path(__file__).parent / "images" / "dimension.png"
@@ -27,39 +31,61 @@ LINES = {
     "potential": ["potential"],
     "harmonic": ["harmonic"],
     "tree": TREES,
+    "linear": ["linear"],
 }
-ATTACKS = ("greedy", "least_likely", "generalist", "search")  # cheapest first
+SCRIPTED = ("greedy", "least_likely", "generalist")
+ATTACKS = (*SCRIPTED, "off-grid", "short search", "search")  # cheapest first
 FLOOR = "hard_sequence"
 STYLES = {
-    "foster_vohra": ("foster_vohra (grid)", "s-", ORANGE),
-    "potential": ("potential (grid)", "D-", "#b3367a"),
-    "harmonic": ("harmonic", "^-", "#1b9e77"),
-    "tree": ("best tree", "o-", BLUE),
-    FLOOR: ("least error against hard_sequence", ".--", GREY),
+    "foster_vohra": ("foster_vohra (grid)", "s", ORANGE),
+    "potential": ("potential (grid)", "D", "#b3367a"),
+    "harmonic": ("harmonic", "^", "#1b9e77"),
+    "tree": ("best tree", "o", BLUE),
+    "linear": ("linear", "v", "black"),
 }
 
-SEARCH_NANOSECONDS, FLOOR_NANOSECONDS = 3 * 10**9, 3 * 10**8
+NANOSECONDS = {"short search": 10**9, "search": 8 * 10**9, FLOOR: 3 * 10**8}
 FEWEST_SEARCHED_GAMES, MOST_GAMES = 24, 8
+TRUSTED_TRIES = 4  # for each day of the game
 
-Point = tuple[float, str, str]  # the error, the forecaster and the attack
+
+class Point(NamedTuple):
+    dce: float
+    forecaster: str
+    attack: str
+    well_searched: bool | None
 
 
-def affordable_games(forecaster: str, game: Game, nanoseconds: int) -> int:
-    return nanoseconds // (game.horizon * day_nanoseconds(batch_forecaster(forecaster), game))
+def searched_games(attack: str, forecaster: str, game: Game) -> int:
+    player = batch_forecaster(forecaster)
+    if attack == "search" and is_linear(player):  # whose default takes seconds
+        return default_budget(player, game) // game.horizon
+    return NANOSECONDS[attack] // (game.horizon * day_nanoseconds(player, game))
+
+
+def is_well_searched(forecaster: str, game: Game) -> bool:
+    """Whether the search tries a few changes for each day, in play or on the bias matrix."""
+    player, tries = batch_forecaster(forecaster), searched_games("search", forecaster, game)
+    if matrix := player.bias_matrix(game):
+        share = 1 if is_linear(player) else 0.1
+        tries = int(share * tries * game.horizon * day_nanoseconds(player, game)) // move_nanoseconds(matrix)
+    return tries >= TRUSTED_TRIES * game.horizon
 
 
 def error_under(attack: str, forecaster: str, game: Game) -> float:
     """No mixture here depends on a draw, so Nature can force a game's error by repeating its outcomes."""
     size = game.n_outcomes, game.horizon
-    if attack == "search":
-        games = affordable_games(forecaster, game, SEARCH_NANOSECONDS)
-        if games < FEWEST_SEARCHED_GAMES:
-            return 0.0
-        return calibgym.best_response(forecaster, *size, budget=games * game.horizon).error
-    if attack != FLOOR:
+    if attack in SCRIPTED:
         return float(calibgym.play(forecaster, attack, *size).dce[0])
-    games = min(max(1, affordable_games(forecaster, game, FLOOR_NANOSECONDS)), MOST_GAMES)
-    return float(calibgym.play(forecaster, attack, *size, games).dce.mean())
+    if attack == "off-grid":
+        adversaries = off_grid_adversaries(batch_forecaster(forecaster), game, seed=0)
+        return max((calibgym.play(forecaster, each, *size).dce[0] for each in adversaries), default=0.0)
+    games = searched_games(attack, forecaster, game)
+    if attack == FLOOR:
+        return float(calibgym.play(forecaster, attack, *size, min(max(1, games), MOST_GAMES)).dce.mean())
+    if games < FEWEST_SEARCHED_GAMES and not is_linear(batch_forecaster(forecaster)):
+        return 0.0
+    return calibgym.best_response(forecaster, *size, budget=max(1, games) * game.horizon, exact=False).error
 
 
 def best_of(forecasters: list[str], game: Game) -> Point:
@@ -68,8 +94,9 @@ def best_of(forecasters: list[str], game: Game) -> Point:
     while True:
         error, forecaster, worst, met = heapq.heappop(queue)
         if met == len(ATTACKS):
-            return error, forecaster, worst
-        error, worst = max((error, worst), (error_under(ATTACKS[met], forecaster, game), ATTACKS[met]))
+            return Point(round(error, 4), forecaster, worst, is_well_searched(forecaster, game))
+        if (found := error_under(ATTACKS[met], forecaster, game)) > error:
+            error, worst = found, ATTACKS[met]
         heapq.heappush(queue, (error, forecaster, worst, met + 1))
 
 
@@ -78,19 +105,26 @@ def measure(game: Game) -> dict[str, Point]:
     points = {line: best_of(names, game) for line, names in fitting.items()}
     if not misfit([batch_adversary(FLOOR)], game):
         # It announces each day's distribution, so the forecasters that read hints get their chance.
-        tried = [forecaster for _, forecaster, _ in points.values()] + ["uniform", "truthful", "calibeating"]
-        points[FLOOR] = min((error_under(FLOOR, forecaster, game), forecaster, FLOOR) for forecaster in tried)
+        tried = [point.forecaster for point in points.values()] + ["uniform", "truthful", "calibeating"]
+        points[FLOOR] = min(
+            Point(round(error_under(FLOOR, name, game), 4), name, FLOOR, None) for name in tried
+        )
     print(f"measured {game}", file=sys.stderr)
     return points
 
 
 def draw_panel(axes: Axes, measured: dict[int, dict[str, Point]]) -> None:
-    for line, (name, style, colour) in STYLES.items():
-        errors = {size: points[line][0] for size, points in measured.items() if line in points}
-        axes.plot(list(errors), list(errors.values()), style, color=colour, markersize=4.5, label=name)
-        if errors and line != FLOOR and (last := max(errors)) < max(measured):
-            place = {"xytext": (7, 0), "textcoords": "offset points", "va": "center"}
-            axes.annotate("then the grid is too large", (last, errors[last]), color=colour, size=8, **place)
+    for line, (name, marker, colour) in STYLES.items():
+        points = {size: each[line] for size, each in measured.items() if line in each}
+        axes.plot(list(points), [point.dce for point in points.values()], color=colour, label=name)
+        for size, point in points.items():
+            filling = colour if point.well_searched else "white"
+            axes.plot(size, point.dce, marker, color=colour, markerfacecolor=filling, markersize=5)
+    floors = {size: points[FLOOR].dce for size, points in measured.items() if FLOOR in points}
+    axes.plot(list(floors), list(floors.values()), ":", color=GREY, label="least error against hard_sequence")
+    axes.plot(
+        [], [], "o", color=GREY, markerfacecolor="white", label="little search: may be well below the truth"
+    )
     axes.set(xscale="log", ylim=(0, 2.05))
     axes.set_xticks(list(measured), [f"{size:,}" for size in measured])
     axes.minorticks_off()
@@ -101,20 +135,20 @@ def main(picture: Path, against_d: list[Game], against_t: list[Game], jobs: int)
     games = list(dict.fromkeys(against_d + against_t))
     with ProcessPoolExecutor(jobs) as pool:
         measured = dict(zip(games, (pool.map if jobs > 1 else map)(measure, games), strict=True))
-    figure = new_figure(10, 4.2)
+    figure = new_figure(10, 4.5)
     left, right = figure.subplots(1, 2, sharey=True)
     draw_panel(left, {game.n_outcomes: measured[game] for game in against_d})
     draw_panel(right, {game.horizon: measured[game] for game in against_t})
     left.set(title=f"T = {against_d[0].horizon:,} days", xlabel="outcomes d")
     right.set(title=f"d = {against_t[0].n_outcomes:,} outcomes", xlabel="days T")
     left.set_ylabel("worst dce found, per day (at most 2)")
-    figure.legend(*left.get_legend_handles_labels(), loc="outside lower center", ncols=5, frameon=False)
+    figure.legend(*left.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
     rows = [
-        (game.n_outcomes, game.horizon, line, round(error, 4), *players)
+        (game.n_outcomes, game.horizon, line, *point)
         for game, points in measured.items()
-        for line, (error, *players) in points.items()
+        for line, point in points.items()
     ]
-    columns = ("n_outcomes", "horizon", "line", "dce", "forecaster", "attack")
+    columns = ("n_outcomes", "horizon", "line", *Point._fields)
     write_atomically(picture.with_suffix(".csv"), to_csv(columns, rows))
     write_atomically(picture, to_png(figure))
 

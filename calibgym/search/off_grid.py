@@ -1,0 +1,56 @@
+"""Starts against a forecaster that keeps to a grid: outcomes whose frequencies lie between its points.
+
+At resolution m that costs any such forecaster about d/(2m), in a game of any length. Greedy play and
+noise miss it in long games, where they can force half as much.
+"""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from calibgym.game.batch import BatchAdversary, BatchForecaster, BatchView
+from calibgym.game.loop import DailyLoop
+from calibgym.game.rules import Game
+from calibgym.players.adversaries.least_likely import LeastLikely
+
+_FINEST, _LOOKED_AT_DAYS = 200, 64
+# Each start's share of days that `least_likely` plays at the end, in buckets that are still unused.
+_ENDINGS = (0.0, 0.25)
+
+
+class OffGrid(BatchAdversary):
+    """The outcome whose mean forecast is furthest below that of a point far from the grid."""
+
+    def __init__(self, resolution: int, ending: float) -> None:
+        self.resolution, self.ending = resolution, ending
+
+    def choose_batch(self, view: BatchView) -> np.ndarray:
+        ledger, m = view.ledger, self.resolution
+        if ledger.day >= (1 - self.ending) * ledger.game.horizon:
+            return LeastLikely().choose_batch(view)
+        d = ledger.game.n_outcomes
+        steps_between = min(d // 2, m)
+        target = np.full(d, steps_between / d / m)
+        target[0] += 1 - steps_between / m
+        return (target - np.einsum("gk,gki->gi", ledger.weights, ledger.points)).argmax(axis=1)
+
+
+def off_grid_adversaries(forecaster: BatchForecaster, game: Game, seed: int) -> list[OffGrid]:
+    """None unless the forecaster's first days keep to a grid."""
+    resolution = _grid_resolution(forecaster, game, seed)
+    return [OffGrid(resolution, ending) for ending in _ENDINGS] if resolution else []
+
+
+def _grid_resolution(forecaster: BatchForecaster, game: Game, seed: int) -> int | None:
+    """The coarsest grid that holds every point of its first days, if there is one."""
+    loop, resolution = DailyLoop(game, 1, forecaster, LeastLikely(), private=False), 1
+    loop.start(seed)
+    for _ in range(min(_LOOKED_AT_DAYS, game.horizon - 1)):
+        loop.play_day()
+        for chance in np.unique(loop.ledger.points[loop.ledger.weights > 0]):
+            nearest = Fraction(chance).limit_denominator(_FINEST)
+            resolution = math.lcm(resolution, nearest.denominator)
+            if abs(nearest - chance) > 1e-6 or resolution > _FINEST:
+                return None
+    return resolution
