@@ -43,8 +43,8 @@ def _distinct_forecasts(attacks: Attacks) -> list[str]:
     advice = "Go by smooth, or try" if "smooth" in target.profile else "Try"
     advice += "" if target.resolution is None else " a coarser grid than"
     return [
-        f"Against {name}, {share:.0%} of the forecasts were distinct. Only identical forecasts offset each "
-        f"other's errors under {affected}, so even a good model scores badly there. "
+        f"Under one attack, {share:.0%} of the forecasts were distinct. Only identical ones "
+        f"offset each other's errors under {affected}, so even a good model scores badly there. "
         f"{advice} --resolution {target.resolution or 10}, which rounds forecasts to a grid."
     ]
 

@@ -61,7 +61,7 @@ def within_the_cures_reach(model: Attacks, budgets: dict[str, int]) -> dict[str,
     """A deterministic built-in is so quick that `calibrated` could not be given its standard search."""
     if not (model.target.attack_set.matches_cures and model.deterministic) or model.allowance.budget:
         return budgets
-    most = len(budgets) * _most_days(_inside(model.target, CALIBRATED), model.lead)
+    most = _most_days(_inside(model.target, CALIBRATED), model.lead)
     return budgets | {"smooth": min(budgets["smooth"], most)} if model.lead == "smooth" else budgets
 
 

@@ -29,7 +29,7 @@ def describe(outcomes: np.ndarray) -> str:
     stretches = _long_phases(outcomes)
     phases = [(word, sum(days for _, days in same)) for word, same in groupby(stretches, itemgetter(0))]
     covered = sum(days for _, days in phases)
-    if 0 < len(phases) <= _MOST_PHASES and covered >= 0.8 * len(outcomes):
+    if 0 < len(stretches) <= _MOST_PHASES and covered >= 0.8 * len(outcomes):
         parts = (
             f"outcome {word[0]} for {_days(days)}" if len(word) == 1
             else f"{', '.join(map(str, word))} over and over for {_days(days)}"
@@ -78,19 +78,17 @@ def biased_forecasts(forecasts: np.ndarray, outcomes: np.ndarray) -> str:
     errors = np.abs(biases).sum(axis=1)
     named = np.argsort(-errors, kind="stable")[:_MOST_NAMED]
     named = named[errors[named] >= _LEAST_SHARE * errors.max()]
-    if errors.sum() < _LEAST_GAP * len(outcomes):
+    if len(points) == 1 or errors.sum() < _LEAST_GAP * len(outcomes):
         return biased_ranges(forecasts, outcomes)
     if (share := errors[named].sum() / errors.sum()) < _CONCENTRATED:
-        spread = f"the error is spread over {len(points):,} different forecasts"
+        spread = f"the error was spread over {len(points):,} different forecasts"
         return f"{spread}. Taken together, {biased_ranges(forecasts, outcomes)}"
     misses = []
     for bucket in named:
-        outcome = 1 if points.shape[1] == 2 else np.abs(biases[bucket]).argmax()
-        days = buckets == bucket
-        misses.append(
-            f"outcome {outcome} was given {_miss(forecasts[days, outcome], outcomes[days] == outcome)}"
-        )
-    return f"{share:.0%} of the error is on days that shared one forecast: {'; '.join(misses)}"
+        i, days = 1 if points.shape[1] == 2 else np.abs(biases[bucket]).argmax(), buckets == bucket
+        misses.append(f"outcome {i} was given {_miss(forecasts[days, i], outcomes[days] == i)}")
+    few = f"{len(named)} of the {len(points):,} different forecasts"
+    return f"{few} held {share:.0%} of their error: {'; '.join(misses)}"
 
 
 def biased_ranges(forecasts: np.ndarray, outcomes: np.ndarray) -> str:
@@ -101,14 +99,12 @@ def biased_ranges(forecasts: np.ndarray, outcomes: np.ndarray) -> str:
     outcome = max(ranges, key=lambda i: round(sum(abs(bias) for bias, _ in ranges[i]), 9))
     sizes = sorted((abs(bias) for bias, _ in ranges[outcome]), reverse=True)[:_MOST_NAMED]
     least = max(_LEAST_SHARE * sizes[0], sizes[-1])
-    misses = [
+    misses = "; and ".join(
         _miss(forecasts[days, outcome], outcomes[days] == outcome)
         for bias, days in ranges[outcome]
         if abs(bias) >= max(least, _LEAST_GAP * days.sum())
-    ]
-    return (
-        f"outcome {outcome} was given {'; '.join(misses)}" if misses else "no wide range of chances is 1% off"
     )
+    return f"outcome {outcome} was given {misses}" if misses else "no wide range of chances was 1% off"
 
 
 def _ranges(chances: np.ndarray, came: np.ndarray) -> list[tuple[float, np.ndarray]]:
@@ -129,9 +125,8 @@ def _miss(chances: np.ndarray, came: np.ndarray) -> str:
     low, high = f"{chances.min():.0%}", f"{chances.max():.0%}"
     given = low if low == high else f"{low} to {high} ({chances.mean():.0%} on average)"
     way = "high" if chances.mean() > came.mean() else "low"
-    return (
-        f"too {way} a chance on the {_days(len(came))} at {given}, when it came {came.mean():.0%} of the time"
-    )
+    share = "all" if came.all() else f"{came.mean():.0%}" if came.any() else "none"
+    return f"{given} on {_days(len(came))}, which was too {way}, as it came on {share} of them"
 
 
 def _days(count: int) -> str:

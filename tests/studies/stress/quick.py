@@ -1,6 +1,7 @@
 """Small stress tests."""
 
 import calibgym
+from calibgym.studies.stress.report.verdict import verdict
 
 
 def stress(forecaster, n_outcomes=2, horizon=32, **options):
@@ -15,3 +16,13 @@ def warned(result, words):
 
 def errors(result):
     return {attack.adversary: attack.error for attack in result.attacks}
+
+
+def said(result):
+    return " ".join(verdict(result).values())
+
+
+def counted(kind, monkeypatch):
+    days, forecast = [], kind.forecast
+    monkeypatch.setattr(kind, "forecast", lambda self, hint: days.append(1) or forecast(self, hint))
+    return days

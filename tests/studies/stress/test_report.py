@@ -1,11 +1,18 @@
 import base64
 import csv
+import html
 import json
+import pickle
+import re
 from html.parser import HTMLParser
 
 import pytest
 
 import calibgym
+from calibgym.cli.stress import _show
+from calibgym.studies.stress.adversaries import what_it_does
+from calibgym.studies.stress.report.terms import meaning
+from calibgym.studies.stress.report.verdict import verdict
 from tests import users_players
 
 NAME = "<b>x</b>"
@@ -68,19 +75,24 @@ def test_the_worst_sequence_replays_from_its_file(report):
     assert calibgym.play(users_players.Counts(0.8), replay, 3).dce[0] == pytest.approx(result.worst.error)
 
 
-def test_the_page_leads_with_smooth_and_shows_the_model_guarded(report):
+def test_the_page_jupyter_and_the_terminal_give_one_verdict_and_define_every_name(report, capsys):
     folder, result = report
-    text = Page(folder / "report.html").text
-    lines = (
-        f"Worst smooth found: {result.profile['smooth'].error:.4f}",
-        result.summary,
-        "never randomises, so its dce is at the known floor",
-        f"Worst dce found: {result.worst.error:.4f}",
-        f"the worst dce found is {result.guarded.worst.error:.4f}",
-        f"changes by {result.guarded.brier_cost:+.4f}",
-    )
-    places = [text.index(line) for line in lines]
-    assert places == sorted(places)
+    _show(result)
+    page, terminal = Page(folder / "report.html").text, capsys.readouterr().out
+    notebook = html.unescape(re.sub("<[^>]*>", "", result._repr_html_()))
+    for text in (page, terminal, notebook):
+        text = text.replace("`", "")
+        lines = ["rounds, called days", f"Worst smooth found: {result.profile['smooth'].error:.4f}"]
+        places = [text.index(line.replace("`", "")) for line in (*lines, *verdict(result).values())]
+        assert places == sorted(places)
+        assert all(meaning(measure) in text for measure in (*result.profile, "brier regret"))
+    for text in (page, terminal):
+        for name in {row.adversary for row in (*result.attacks, *result.comparison)} - set(FOES):
+            assert what_it_does(name) in text and "your own" not in what_it_does(name)
+
+
+def test_the_worst_game_under_smooth_replays_from_its_file(report):
+    folder, result = report
     replay = calibgym.make_adversary("replay", path=folder / "worst-smooth.csv", outcome="outcome")
     played = calibgym.play(users_players.Counts(0.8), replay, 3, metric="smooth")
     assert played.error[0] == pytest.approx(result.profile["smooth"].error)
@@ -88,20 +100,22 @@ def test_the_page_leads_with_smooth_and_shows_the_model_guarded(report):
 
 def test_results_print_short_and_as_a_table_with_names_as_text(report):
     result = report[1]
-    for part in (result, result.worst, result.guarded):
+    for part in (result, result.worst, result.guarded, result.calibrated):
         assert len(repr(part)) < 130 and "\n" not in repr(part) and "<table>" in part._repr_html_()
-    html = result._repr_html_()
-    assert "<b>" not in html and "<script>" not in html and "&lt;b&gt;" in html
-    assert all(f"<td>{attack.error:.4f}</td>" in html for attack in result.profile.values())
+    shown = pickle.loads(pickle.dumps(result))._repr_html_()
+    assert type(result.metric) is str
+    assert "<b>" not in shown and "<script>" not in shown and "&lt;b&gt;" in shown
+    assert all(f"<td>{attack.error:.4f}</td>" in shown for attack in result.profile.values())
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_the_json_has_all_of_each_version(report, root, version):
     folder, result = report
     document = json.loads((folder / "stress.json").read_text())
     kept = json.loads((root / f"tests/formats/stress-v{version}/stress.json").read_text())
-    assert (kept["format_version"], document["format_version"]) == (version, 2)
-    assert kept.keys() <= document.keys() and kept.get("guarded", {}).keys() <= document["guarded"].keys()
+    assert (kept["format_version"], document["format_version"]) == (version, 3)
+    assert kept.keys() <= document.keys()
+    assert all(kept.get(cure, {}).keys() <= document[cure].keys() for cure in ("guarded", "calibrated"))
     assert all(kept[part][0].keys() <= document[part][0].keys() for part in ("attacks", "comparison"))
     assert document["worst"] == document["attacks"][0]
     assert document["worst"]["outcomes"] == result.worst.outcomes.tolist()

@@ -1,15 +1,14 @@
-"""What attack set 2 does with a forecaster that never randomises, reads hints, is private or is slow."""
+"""What a stress test does with a forecaster that never randomises, reads hints, is private or is slow."""
 
 import numpy as np
 import pytest
 
 import calibgym
 from calibgym.files import to_json
-from calibgym.studies.matchup import job_seed
 from calibgym.studies.stress.adversaries import HINTING, SCRIPTED
 from calibgym.studies.stress.results import stress_document
 from tests import users_players
-from tests.studies.stress.quick import errors, stress, warned
+from tests.studies.stress.quick import counted, errors, stress, warned
 
 
 class Trusts(calibgym.Forecaster):
@@ -57,11 +56,6 @@ class DrawsInVain(users_players.Counts):
         self.unused = rng.random()
 
 
-@pytest.fixture
-def no_page(monkeypatch):
-    monkeypatch.setattr("calibgym.studies.stress.report.page.page", lambda *_: "")
-
-
 def test_smooth_tells_apart_two_models_that_dce_does_not():
     slow, quick = (stress(name, horizon=256, budget=40_000) for name in ("frequency", "moving_average"))
     assert abs(slow.worst.error - quick.worst.error) < 0.05
@@ -75,27 +69,6 @@ def test_smooth_tells_apart_two_models_that_dce_does_not():
 )
 def test_only_a_forecaster_that_never_randomises_is_said_to(forecaster, deterministic):
     assert stress(forecaster, horizon=16).deterministic == deterministic
-
-
-def test_the_guarded_figures_are_those_of_play(tmp_path, no_page):
-    result = stress("moving_average", horizon=64, budget=200_000, out=tmp_path)
-    guarded, spec = result.guarded, "guarded(forecaster='moving_average')"
-    worst = calibgym.play(spec, f"sequence({guarded.worst.outcomes.tolist()})", 2).dce[0]
-    assert guarded.worst.error <= worst + 1e-9 and worst < 0.45 and guarded.searched > 10_000
-    games = next(attack.games for attack in result.attacks if attack.adversary == "switching")
-    before, after = (
-        calibgym.play(each, "switching", 2, 64, games, job_seed(0, "cost")).brier.mean()
-        for each in ("moving_average", spec)
-    )
-    assert (guarded.cost_adversary, guarded.brier_cost) == ("switching", pytest.approx(after - before))
-
-
-@pytest.mark.parametrize(
-    ("d", "budget", "cause"), [(40, 10**5, "guarded does not fit"), (2, 100, "too few days")]
-)
-def test_a_model_that_cannot_be_shown_guarded_says_why(tmp_path, no_page, d, budget, cause):
-    result = stress("uniform", d, 8, budget=budget, out=tmp_path)
-    assert result.guarded is None and cause in result.not_compared["uniform, guarded"]
 
 
 @pytest.mark.parametrize(
@@ -135,12 +108,6 @@ def test_a_forecaster_that_checks_what_it_is_told_is_sampled_too(tmp_path, no_pa
     first, resumed = (stress(ChecksWhatItIsTold, horizon=8, budget=300, out=tmp_path) for _ in range(2))
     assert not first.failed and errors(first)["sampled least_likely"] > 1.6
     assert to_json(stress_document(resumed)) == to_json(stress_document(first))
-
-
-def counted(kind, monkeypatch):
-    days, forecast = [], kind.forecast
-    monkeypatch.setattr(kind, "forecast", lambda self, hint: days.append(1) or forecast(self, hint))
-    return days
 
 
 KINDS = [users_players.Counts, users_players.DrawsFromNumpy, TrustsAfterAWhile, Alternates, DrawsInVain]

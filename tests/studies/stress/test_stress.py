@@ -41,7 +41,7 @@ def test_an_attack_set_changes_only_with_its_number(attack_set, more):
     result = stress("treecal", horizon=6, attack_set=attack_set, metric="ece")
     names = {attack.adversary for attack in result.attacks if "replayed" not in attack.adversary}
     assert set(SCRIPTED_ADVERSARIES) <= names | set(result.skipped) == set(f"{FIRST_SET} {more}".split())
-    assert (result.attack_set, tuple(result.profile)) == ((1, ()) if attack_set == 1 else (2, PROFILE))
+    assert (result.attack_set, tuple(result.profile)) == (attack_set or 3, () if attack_set == 1 else PROFILE)
 
 
 def test_it_finds_a_known_optimum_under_its_ceiling(tiny):
@@ -96,7 +96,7 @@ def test_the_comparison_gives_every_forecaster_the_same_attacks(tiny):
     rows = {row.forecaster: row for row in tiny.comparison}
     assert dataclasses.replace(rows[tiny.forecaster], forecaster="hierarchical") == rows["hierarchical"]
     assert rows["hierarchical"].error < tiny.worst.error  # it leaves out the search
-    assert rows["uniform"].error == 1 and len(rows) == 14
+    assert rows["uniform"].error == 1 and len(rows) == 15 and "linear" in rows
 
 
 @pytest.mark.parametrize("d", [2, 5])
@@ -149,6 +149,11 @@ def test_the_proofs_sequence_reaches_what_a_short_search_does_not():
     assert result.worst.adversary == "branch_and_bound" and result.ceiling.exact
     assert result.worst.error == pytest.approx(result.ceiling.error)
     assert stress("hierarchical", horizon=64, attack_set=1).ceiling.method == "dynamic programme"
+
+
+def test_the_third_set_anneals_on_a_linear_forecasters_matrix():
+    second, third = (stress("harmonic", 16, 64, budget=20_000, attack_set=number) for number in (2, 3))
+    assert third.worst.adversary == "best_response" and third.worst.error > second.worst.error + 0.005
 
 
 def test_a_ceiling_is_given_only_for_what_it_bounds():
@@ -236,7 +241,7 @@ def test_ppo_is_trained_against_the_forecaster_as_it_is_played(tmp_path, monkeyp
         ({"n_outcomes": 100_000, "horizon": 1_000_000}, "past the limit of 4 GiB"),
         ({"steps": 10}, "goes with train"),
         ({"resolution": 0}, "at least 1"),
-        ({"attack_set": 3}, "attack_set is 3, past the limit of 2"),
+        ({"attack_set": 4}, "attack_set is 4, past the limit of 3"),
         ({"budget": 0.5}, "whole number"),
     ],
 )

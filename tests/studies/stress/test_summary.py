@@ -5,7 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from calibgym.studies.stress.summary import _most_biased_days, describe, largest_miss
+from calibgym.studies.stress.results import PlayedGame
+from calibgym.studies.stress.summary import _ranges, describe, summary
 
 
 @pytest.mark.parametrize(
@@ -14,6 +15,7 @@ from calibgym.studies.stress.summary import _most_biased_days, describe, largest
         ([1], "plays outcome 1 for 1 day"),
         ([0] * 9 + [2] * 21, "plays outcome 0 for 9 days, then outcome 2 for 21 days"),
         ([0, 1] * 20 + [1] * 10, "plays 0, 1 over and over for 40 days, then outcome 1 for 10 days"),
+        ([0, 1] * 9 + [0] + [0, 1] * 9, "mostly plays 0, 1 over and over for 37 days"),
         ([2, 1] + [0] * 40, "mostly plays outcome 0 for 40 days"),
         (
             [0] * 7 + [1] + [0] * 9 + [1] + [0] * 2 + [1] * 6 + [0] + [1] * 11 + [0, 1],
@@ -30,15 +32,37 @@ def test_a_sequence_is_put_into_words(outcomes, words):
 
 
 @given(st.lists(st.tuples(st.integers(0, 10), st.booleans()), min_size=1, max_size=30))
-def test_the_range_that_is_named_has_the_largest_bias(days):
+def test_the_ranges_part_the_days_and_one_has_the_largest_bias(days):
     chances, came = np.array([tenths / 10 for tenths, _ in days]), np.array([came for _, came in days])
     ranges = itertools.product(chances, chances)
     largest = max(abs((chances - came)[(low <= chances) & (chances <= high)].sum()) for low, high in ranges)
-    bias, named = _most_biased_days(chances, came, coarse=False)
-    assert bias == pytest.approx(largest) == abs((chances - came)[named].sum())
+    found = _ranges(chances, came)
+    assert max(abs(bias) for bias, _ in found) == pytest.approx(largest, abs=1e-9)
+    assert (sum(named for _, named in found) == 1).all()
+    assert all(chances[low].max() < chances[high].min() for (_, low), (_, high) in itertools.pairwise(found))
 
 
-def test_a_coarse_range_lets_nearby_errors_cancel():
-    forecasts, outcomes = np.array([[0.52, 0.48], [0.48, 0.52]] * 5), np.array([1, 0] * 5)
-    assert "the 5 days" in largest_miss(forecasts, outcomes, coarse=False)
-    assert largest_miss(forecasts, outcomes, coarse=True) == ""
+def explained(chances, outcomes, metric):
+    return summary(
+        "cycle", PlayedGame(np.column_stack([1 - chances, chances]), np.array(outcomes), None), metric
+    )
+
+
+def test_errors_that_cancel_on_average_are_each_shown():
+    words = explained(np.array([0.48, 0.52] * 20 + [0.2] * 10), [1, 0] * 20 + [0] * 10, "smooth")
+    assert (
+        "20% on 10 days, which was too high, as it came on none of them; and 48% on 20 days, which was too "
+        "low, as it came on all of them; and 52% on 20 days, which was too high, as it came on none of them"
+    ) in words
+
+
+def test_under_exact_buckets_the_worst_forecasts_are_named_or_the_error_is_called_spread():
+    chances = np.repeat([0.2, 0.4, 0.5, 0.6, 0.8], 10)
+    outcomes = np.concatenate([np.arange(10) < came for came in (8, 1, 5, 7, 3)]).astype(int)
+    words = explained(chances, outcomes, "dce")
+    assert f"3 of the 5 different forecasts held {14 / 15:.0%} of their error" in words
+    assert (
+        words.index("20% on 10 days, which was too low") < words.index("80% on 10") < words.index("40% on 10")
+    )
+    assert "spread over 99 different" in explained(np.linspace(0.4, 0.6, 99), np.arange(99) % 2, "ece")
+    assert "no wide range" in explained(np.full(10, 0.5), [0, 1] * 5, "dce")

@@ -10,15 +10,10 @@ class StressResult(results.StressResult):
     __doc__ = results.StressResult.__doc__
 
     def _repr_html_(self) -> str:
-        parts = [
-            (f"Stress test of {self.forecaster}", game_line(self)),
-            (headline(self), ""),
-            *verdict(self).items(),
-        ]
-        parts += [("Warning", warning) for warning in self.warnings]
-        table = next(iter(tables_of(self).values()))
-        rows = ([*row, about] for row, about in zip(table.rows, table.about, strict=True))
-        words = "".join(
-            f"<p><strong>{html_text(head)}.</strong> {html_text(text)}</p>" for head, text in parts
-        )
-        return f"{words}{html_table(table.title, [*table.columns, 'meaning'], rows)}<p>{html_text(table.note)}</p>"
+        parts = [(f"Stress test of {self.forecaster}", game_line(self)), (headline(self), "")]
+        parts += [*verdict(self).items(), *(("Warning", warning) for warning in self.warnings)]
+        html = [f"<p><strong>{html_text(head)}.</strong> {html_text(text)}</p>" for head, text in parts]
+        title, columns, rows, about, note = next(iter(tables_of(self).values()))
+        explained = ([*row, meaning] for row, meaning in zip(rows, about, strict=True))
+        table = html_table(title, [*columns, "meaning"], explained)
+        return f"{''.join(html)}{table}<p>{html_text(note)}</p>"

@@ -7,8 +7,9 @@ import jinja2
 
 from calibgym.display.terminal import format_cell, printable
 from calibgym.studies.stress.report import plots
+from calibgym.studies.stress.report.figures import lead_of
 from calibgym.studies.stress.report.tables import omissions, tables_of
-from calibgym.studies.stress.report.verdict import game_line, headline, lead_of, verdict
+from calibgym.studies.stress.report.verdict import game_line, headline, verdict
 from calibgym.studies.stress.results import Exhibits, StressResult
 from calibgym.version import __version__
 
@@ -44,6 +45,5 @@ def page(result: StressResult, exhibits: Exhibits, game_files: dict[str, str]) -
             metric: each.outcomes[:_MOST_DAYS_SPELLED].tolist() for metric, each in exhibits.games.items()
         },
         game_files=game_files,
-        hinted=game.hints is not None,
         version=__version__,
     )

@@ -4,9 +4,14 @@ from typing import NamedTuple
 
 from calibgym.players.registry import built_in
 from calibgym.studies.stress.adversaries import what_it_does
+from calibgym.studies.stress.report import figures
 from calibgym.studies.stress.report.terms import HINT, REGRET, meaning
-from calibgym.studies.stress.report.verdict import cures_of, lead_of, worst_figures
 from calibgym.studies.stress.results import Attack, Comparison, StressResult
+
+_PROFILE_NOTE = (
+    "Lower is better. A search tries many sequences of outcomes and keeps the worst, so a measure that had "
+    "none may be further from its worst case. An interval is blank where luck had no part, or for one game."
+)
 
 
 class Table(NamedTuple):
@@ -25,73 +30,44 @@ def tables_of(result: StressResult) -> dict[str, Table]:
 
 
 def _profile(result: StressResult) -> Table:
-    own, cures = (
-        worst_figures(result),
-        {name: worst_figures(result, each) for name, each in cures_of(result).items()},
-    )
-    worst = {result.metric: result.worst} | result.profile
-    measures = sorted(own, key=lambda measure: measure != lead_of(result)) if result.profile else []
+    own, attacks = figures.worst_figures(result), figures.worst_attacks(result)
+    cures = {name: figures.worst_figures(result, cure) for name, cure in figures.cures_of(result).items()}
+    measures = sorted(own, key=lambda measure: measure != figures.lead_of(result)) if result.profile else []
     rows: list[list[object]] = []
     for measure in measures:
-        attack = worst.get(measure) or max(result.attacks, key=lambda attack: attack.brier_regret or 0.0)
-        inside = (figures.get(measure) for figures in cures.values())
-        interval = _interval(attack) if measure in worst else None
-        rows.append(
-            [
-                measure,
-                own[measure],
-                interval,
-                *inside,
-                attack.adversary,
-                f"{result.searched.get(measure, 0):,}",
-            ]
-        )
-    return Table(
-        "Profile: the worst error a day under each measure",
-        ["measure", "worst found", "95% interval", *(f"inside {name}" for name in cures), "by", "days of search"],
-        rows, list(map(meaning, measures)),
-        "Lower is better. A search tries many sequences of outcomes and keeps the worst: a measure that had none "
-        "may be further from its true worst case. An interval is blank where luck had no part, or in one game.",
-    )  # fmt: skip
+        attack = attacks.get(measure) or max(result.attacks, key=lambda attack: attack.brier_regret or 0.0)
+        found = [own[measure], _interval(attack) if measure in attacks else None, attack.adversary]
+        inside = [cure.get(measure) for cure in cures.values()]
+        rows.append([measure, *found, f"{result.searched.get(measure, 0):,}", *inside])
+    columns = ["measure", "worst found", "95% interval", "by", "days of search"]
+    columns += [f"inside {name}" for name in cures]
+    title = "Profile: the worst error a day under each measure"
+    return Table(title, columns, rows, list(map(meaning, measures)), _PROFILE_NOTE)
 
 
 def _attacks(result: StressResult) -> Table:
-    undefined = [name for name in _measures(result) if not result.profile]
+    undefined = "".join(f" {name} is {meaning(name)}." for name in _measures(result) if not result.profile)
     return Table(
         f"Attacks, worst {result.metric} first",
         ["attack", result.metric, "95% interval", *_measures(result)[1:], "games"],
         [[attack.adversary, *_figures(attack, result), attack.games] for attack in result.attacks],
         [what_it_does(attack.adversary) for attack in result.attacks],
-        " ".join(
-            ["Each figure is a mean over the games.", *(f"{name} is {meaning(name)}." for name in undefined)]
-        ),
+        f"Each figure is a mean over the games.{undefined}",
     )
 
 
 def _comparison(result: StressResult) -> Table:
-    lead, tested = lead_of(result), result.forecaster
-    rows = sorted(
-        result.comparison, key=lambda row: row.error if lead == result.metric else row.profile.get(lead, 2)
-    )
+    errors, tested = figures.scripted_errors(result), result.forecaster
+    rows = sorted(result.comparison, key=lambda row: errors.get(row.forecaster, 2))
+    names = {row.forecaster: row.forecaster + " (tested)" * (row.forecaster == tested) for row in rows}
     unmet = sorted({row.adversary for row in rows} - {attack.adversary for attack in result.attacks})
     return Table(
-        f"Beside the built-in forecasters, by the attacks that need no search, best {lead} first",
+        f"Beside the built-ins, by the attacks that need no search, best {figures.lead_of(result)} first",
         ["forecaster", result.metric, "95% interval", *_measures(result)[1:], f"worst {result.metric} by"],
-        [
-            [row.forecaster + " (tested)" * (row.forecaster == tested), *_figures(row, result), row.adversary]
-            for row in rows
-        ],
-        [
-            "" if row.forecaster == tested else str(built_in(row.forecaster).__doc__).splitlines()[0]
-            for row in rows
-        ],
-        " ".join(
-            [
-                HINT,
-                "A mixture is a random choice of forecast.",
-                *(f"{name} {what_it_does(name)}." for name in unmet),
-            ]
-        ),
+        [[names[row.forecaster], *_figures(row, result), row.adversary] for row in rows],
+        ["" if name == tested else str(built_in(name).__doc__).splitlines()[0] for name in names],
+        f"{HINT} A mixture is a random choice of forecast."
+        + "".join(f" {x} {what_it_does(x)}." for x in unmet),
     )
 
 
@@ -106,13 +82,8 @@ def omissions(result: StressResult) -> list[str]:
 
 
 def _measures(result: StressResult) -> list[str]:
-    smooth = ["smooth"] * ("smooth" in result.profile and result.metric != "smooth")
-    return [
-        result.metric,
-        "ece" if result.metric == "dce" else "dce",
-        *smooth,
-        REGRET if result.profile else "brier",
-    ]
+    other, loss = "ece" if result.metric == "dce" else "dce", REGRET if result.profile else "brier"
+    return list(dict.fromkeys([result.metric, other, *["smooth"] * ("smooth" in result.profile), loss]))
 
 
 def _figures(row: Attack | Comparison, result: StressResult) -> list[object]:

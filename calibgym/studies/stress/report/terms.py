@@ -1,10 +1,16 @@
-"""What each measure means, for a reader who has not seen the manual."""
+"""What each term means, for a reader who has not seen the manual."""
 
+from calibgym.display.terminal import format_cell
 from calibgym.metrics.registry import is_built_in
+from calibgym.studies.stress.results import CALIBRATED, GUARDED
 
 REGRET = "brier regret"
-HINT = "A hint is advice that the forecaster is shown first, such as a classifier's output. Attacks write it."
+HINT = "A hint, such as a classifier's output, is shown to the forecaster first. Here attacks write it."
 BRIER = "the squared distance from a forecast to its outcome"
+WRAPPERS = {
+    CALIBRATED: "a wrapper that corrects the chances by the outcomes seen so far",
+    GUARDED: "a wrapper that draws a nearby forecast at random from a grid, which may give a chance of 0",
+}
 
 _GAP = "the gap between the chances given and how often the outcomes came"
 _BY_WEIGHT = "a forecast that is drawn at random counts by its probability"
@@ -25,3 +31,7 @@ def meaning(measure: str) -> str:
         return "your own metric"
     name = measure.partition("(")[0].replace("pseudo_ece", "dce")
     return _MEANINGS[name.removeprefix("pseudo_")] + f", and {_BY_WEIGHT}" * name.startswith("pseudo_")
+
+
+def spread(interval: tuple[float, float]) -> str:
+    return f" (95% interval {format_cell(interval)})" if interval[1] > interval[0] else ""

@@ -1,0 +1,6 @@
+import pytest
+
+
+@pytest.fixture
+def no_page(monkeypatch):
+    monkeypatch.setattr("calibgym.studies.stress.report.page.page", lambda *_: "")
