@@ -5,7 +5,14 @@ import numpy as np
 from calibgym.readers.cells import Cells, spell, truth_of, value_of
 from calibgym.readers.order import CLEAR_EVIDENCE, evidence_for
 from calibgym.readers.outcomes import Outcomes
-from calibgym.readers.pairing import Verdict, named_column, pair_lists, pair_two
+from calibgym.readers.pairing import (
+    Verdict,
+    named_column,
+    pair_by_condition,
+    pair_by_direction,
+    pair_lists,
+    pair_two,
+)
 from calibgym.readers.reading import Reading, listing
 
 
@@ -21,10 +28,8 @@ def align(
         verdict = _verdict(["", *columns] if lone else columns, outcomes, outcome_cells, reading)
     if verdict is None or verdict.order == list(range(d)):
         if one_hot and lone and names and verdict is None:
-            second = outcome_cells.place(1)
-            reading.notes.append(
-                f"took {spell(names[0])} as the probability of the second outcome, in {second}"
-            )
+            event = f"the second outcome, in {outcome_cells.place(1)}"
+            reading.notes.append(f"took {spell(names[0])} as the probability of {event}")
         reading.notes += filter(None, [outcomes.note])
         return vectors, outcomes
     events = _events(outcomes, outcome_cells, d, reading)
@@ -37,19 +42,15 @@ def align(
     if lone:
         by_name, by_position = (f"{spell(names[0])} as the probability of {event}" for event in events)
     else:
-        by_name, by_position = (
-            listing(
-                [f"{spell(names[place])} for {event}" for place, event in zip(places, events, strict=True)]
-            )
-            for places in (order, range(d))
-        )
+        pairs = (zip(places, events, strict=True) for places in (order, range(d)))
+        by_name, by_position = (listing([f"{spell(names[i])} for {it}" for i, it in each]) for each in pairs)
     if not verdict.sure:
         evidence = evidence_for(order[outcomes.numbers], outcomes.numbers, vectors)
         if evidence < 0:
             reading.notes.append(f"took {by_position}, though the names could mean otherwise")
             return vectors, outcomes
         if evidence < CLEAR_EVIDENCE:
-            advice = _advice(names, order, reading)
+            advice = _advice(list(map(forecast_cells.term, range(len(names)))), order, reading)
             raise reading.error(f"the names suggest {by_name}, and the positions {by_position}: {advice}")
     if one_hot and not lone:
         reading.notes.append("the outcome columns were paired with the forecast columns by name")
@@ -82,6 +83,11 @@ def _verdict(columns: list[str], outcomes: Outcomes, cells: Cells, reading: Read
         return None
     if labels and (verdict := pair_two(columns, ["yes" if truth else "no" for truth in truths])):
         return verdict
+    event = f"{name}>{reading.edges[0]}" if reading.edges else name or "yes"
+    if verdict := pair_by_direction(columns, [event if truth else "" for truth in truths]):
+        return verdict
+    if cells.computed and not labels and (verdict := pair_by_condition(columns, name)):
+        return verdict
     verdict = pair_two(columns, [(name or "yes") if truth else "" for truth in truths])
     # A condition, an edge or labels in reverse say what the user means more plainly than a name does.
     if verdict and (cells.computed or reading.edges or (name and truths == [1, 0])):
@@ -95,11 +101,10 @@ def _events(outcomes: Outcomes, cells: Cells, d: int, reading: Reading) -> list[
     return list(map(spell, labels)) if labels else [f"outcome {i} in {cells.place(0)}" for i in range(d)]
 
 
-def _advice(names: list[str], order: np.ndarray, reading: Reading) -> str:
+def _advice(terms: list[str], order: np.ndarray, reading: Reading) -> str:
     """An expression has no name to follow."""
-    terms = [name if name.isidentifier() else f"`{name}`" for name in names]
     second = ",".join(f"({term})" for term in terms)
     first = f"1-{terms[0]}" if len(terms) == 1 else ",".join(f"({terms[place]})" for place in order)
-    if reading.source is None or reading.logits or reading.odds or reading.percent:
+    if reading.source is None or (len(terms) == 1 and (reading.logits or reading.odds or reading.percent)):
         return "rename the forecasts, to say which outcome each is the probability of"
     return f"give {reading.option('forecast', first)} for the first, or {reading.option('forecast', second)}"

@@ -3,28 +3,24 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
-from calibgym.errors import CalibgymError, brief
+from calibgym.errors import CalibgymError
 from calibgym.limits import MAX_OUTCOMES
 from calibgym.readers.cells import Cells, cells_of, check_size
 from calibgym.readers.reading import Reading
-
-NPY_MAGIC = b"\x93NUMPY"
 
 
 def cells_from(title: str, values: Any) -> Cells:
     """Cells from values of shape (n,) or (n, k)."""
     array = as_columns(title, values)
-    if array.dtype.kind in "fiub" and array.dtype.char not in "ef":
-        return Cells(
-            title, _names_of(values), np.array(array, float, order="C"), np.zeros(array.shape, np.int32), []
-        )
-    if array.dtype.kind not in "fOUST":
-        raise CalibgymError(f"{title} must hold numbers or text, not {brief(array.dtype)}")
-    return cells_of(array.T, title, _names_of(values))
+    if array.dtype.kind not in "fiub":
+        return cells_of(array.T, title, _names_of(values))
+    narrow = dict.fromkeys(range(array.shape[1]), array.dtype) if array.dtype.char in "ef" else {}
+    numbers, kinds = np.array(array, float, order="C"), np.zeros(array.shape, np.int32)
+    return Cells(title, _names_of(values), numbers, kinds, [], narrow=narrow)
 
 
 def as_columns(title: str, values: Any) -> np.ndarray:
@@ -49,21 +45,17 @@ def check_same_index(forecasts: Any, outcomes: Any) -> None:
         )
 
 
-def load_npy(path: Path) -> Cells:
-    """Mapping the file checks the size that its header claims, and never unpickles."""
+def load_npy(title: str, source: Path | IO[bytes]) -> np.ndarray:
+    """It never unpickles. Mapping a file checks the size that its header claims."""
     try:
-        with np.errstate(over="ignore"):
-            array = np.lib.format.open_memmap(path, mode="r")
-    except Exception as error:
-        raise not_an_array(str(path), error) from error
-    return cells_from(str(path), array)
-
-
-def not_an_array(title: str, error: Exception) -> CalibgymError:
-    """A damaged header fails in NumPy's parser in many ways."""
-    pickled = "objects" in str(error) or "allow_pickle" in str(error)
-    cause = "it holds pickled objects" if pickled else "it is damaged, or of another kind"
-    return CalibgymError(f"{title} is not a .npy file of numbers or text: {cause}")
+        with np.errstate(over="ignore", invalid="ignore"):
+            if isinstance(source, Path):
+                return np.lib.format.open_memmap(source, mode="r")
+            return np.lib.format.read_array(source, allow_pickle=False)
+    except Exception as error:  # a damaged header fails in NumPy's parser in many ways
+        pickled = "objects" in str(error) or "allow_pickle" in str(error)
+        cause = "it holds pickled objects" if pickled else "it is damaged, or of another kind"
+        raise CalibgymError(f"{title} is not a .npy file of numbers or text: {cause}") from error
 
 
 def one_for_all(forecasts: Any, n: int, reading: Reading) -> Cells | None:

@@ -1,14 +1,12 @@
 """The columns that are read beside a log, to group its rows by: numbers, dates or text."""
 
-import warnings
 from collections.abc import Sequence
-from contextlib import suppress
 
 import numpy as np
 import pandas as pd
-from pandas.tseries.api import guess_datetime_format
 
-from calibgym.readers.cells import BLANKS, EXACT, PERCENTAGE, as_text, cells_of
+from calibgym.readers.cells import EXACT, cells_of
+from calibgym.readers.keys import dates_in, keys_in
 from calibgym.readers.pivots import Questions
 from calibgym.readers.table import Field
 
@@ -28,32 +26,18 @@ def frame_of(fields: Sequence[Field], kept: np.ndarray, questions: Questions | N
 
 
 def _typed(field: Field) -> pd.Series:
-    values = field.values()
-    if values.dtype.kind in "OUSTb":
-        which, distinct = pd.factorize(values, use_na_sentinel=False)
-        texts = pd.Series([as_text(value).strip() for value in distinct], dtype=object)
-        texts = texts.mask(texts.str.lower().isin(BLANKS))
-        cells = cells_of([texts.to_numpy()], field.title, None)
-        if cells.words or (texts.str.isdecimal() & (cells.numbers[:, 0] > EXACT)).any():
-            return _dates_or_text(texts, field).take(which)
-        if cells.in_thousands:
-            field.table.reading.notes.append(f"took the commas in {field.title} as decimal commas")
-        values = (cells.numbers / np.where(cells.kinds == PERCENTAGE, 100, 1))[which, 0]
-    whole = values.dtype.kind == "f" and (np.abs(values) <= EXACT).all() and (values == values.round()).all()
+    if (values := field.values()).dtype.kind in "OUSTb":
+        which, texts = keys_in(field)
+        bare = texts.str.replace(r"(?<=\d)\s(?=\d{3}\b)", "", regex=True)
+        with_commas = bare[bare.str.contains(",", na=False)]
+        if len(with_commas) and with_commas.str.fullmatch(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?").all():
+            field.table.reading.notes.append(f"took the commas in {field.title} to part thousands")
+            bare = bare.str.replace(",", "")
+        cells = cells_of([bare.to_numpy(object)], field.title, None)
+        if any(cells.words) or any(
+            texts[cells.numbers[:, 0] >= EXACT].str.isdecimal()
+        ):  # an id is no quantity
+            return (texts if (dates := dates_in(texts, field)) is None else dates).take(which)
+        values = cells.fractions()[which, 0]
+    whole = values.dtype.kind == "f" and (np.abs(values) < EXACT).all() and (values == values.round()).all()
     return pd.Series(values.astype(np.int64) if whole else values, copy=False)
-
-
-def _dates_or_text(texts: pd.Series, field: Field) -> pd.Series:
-    """Dates only if one reading fits them all, as it does not 01/02/2024 alone."""
-    first, readings = texts.dropna().iloc[0][:100], []
-    with warnings.catch_warnings(action="ignore"):
-        forms = {guess_datetime_format(first, day_first) or "" for day_first in (False, True)}
-        for form in ["ISO8601"] if first[:4].isdecimal() and first[4:5] == "-" else forms:
-            with suppress(ValueError):
-                if form == "ISO8601" or ("%Y" in form and not first.isdecimal()):
-                    readings.append(pd.to_datetime(texts, format=form, utc=True).dt.tz_localize(None))
-    if len(readings) > 1:
-        field.table.reading.notes.append(
-            f"took {field.title} as text, since its day or month could come first"
-        )
-    return readings[0] if len(readings) == 1 else texts

@@ -66,6 +66,11 @@ class Cells:
             numbers[:, column] = distinct.astype(str).astype(float)[which]
         return replace(self, numbers=numbers, narrow={})
 
+    def fractions(self, percent: bool = False) -> np.ndarray:
+        """The numbers (n, k), with 31% as 0.31, and with `percent` 31 too."""
+        signed = self.kinds == PERCENTAGE
+        return self.numbers / np.where(percent | signed, 100, 1) if percent or signed.any() else self.numbers
+
     def value(self, row: int, column: int) -> Value:
         kind = self.kinds[row, column]
         return self.words[kind - FIRST_WORD] if kind >= FIRST_WORD else float(self.numbers[row, column])
@@ -74,6 +79,13 @@ class Cells:
         if self.names and self.names[column]:
             return ("" if column in self.computed else "column ") + spell(self.names[column])
         return self.origin if isinstance(self.origin, str) else f"column {self.origin[column]}"
+
+    def term(self, column: int) -> str:
+        """The column as an expression names it."""
+        name = (
+            self.names[column] if self.names else "x" if isinstance(self.origin, str) else self.origin[column]
+        )
+        return str(name) if str(name).isidentifier() else f"`{name}`"
 
     def by_word(self, values: Sequence[object], otherwise: float) -> np.ndarray:
         """(n, k): where a cell holds a word, the value that is given for that word."""
@@ -100,6 +112,9 @@ def cells_of(
             numbers[:, place] = values
             narrow |= {place: values.dtype} if values.dtype.char in "ef" else {}
             continue
+        if values.dtype.kind not in "OUST":
+            where = Cells(origin, names, numbers, kinds, []).place(place)
+            raise CalibgymError(f"{where} must hold numbers or text, not {values.dtype}")
         is_float = np.array([isinstance(value, float) for value in values.tolist()])
         numbers[is_float, place] = values[is_float].astype(float)
         texts: dict[str, int] = {}
@@ -112,7 +127,7 @@ def cells_of(
         ]
         numbers[~is_float, place], kinds[~is_float, place] = np.reshape(cells, (-1, 2))[which].T
         thousands += [place] * in_thousands(texts)
-        has_plus |= bool(re.search(r"(?<![eE])\+\d{3}", " ".join(texts)))
+        has_plus |= bool(re.search(r"(?<![eE])\+(\d{3}|\d+,\d{3}\b)", " ".join(texts)))
     return Cells(origin, names, numbers, kinds, list(words), (), narrow, thousands, has_plus)
 
 

@@ -130,10 +130,7 @@ class Expression:
 def numbers_in(cells: Cells, column: int, reading: Reading) -> np.ndarray:
     """The column (n,), which may hold no text but yes and no."""
     if (texts := np.isnan(numbers := cells.with_truths(column))).any():
-        value = cells.value(row := int(texts.argmax()), column)
-        raise reading.error(
-            f"{spell(value)} in {cells.place(column)} is not a number{reading.advice_on(value)}", row
-        )
+        reading.refuse(cells, texts[:, None] & (np.arange(cells.numbers.shape[1]) == column), "a number")
     return numbers
 
 

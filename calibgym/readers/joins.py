@@ -1,21 +1,20 @@
 """Outcomes in a second file: a join on key columns."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
-from contextlib import suppress
-from datetime import UTC, datetime
 from decimal import Decimal
 
 import numpy as np
 import pandas as pd
 
-from calibgym.readers.cells import BLANKS, as_text, key_of, spell, truth_of
-from calibgym.readers.reading import listing
+from calibgym.readers.cells import fold, spell
+from calibgym.readers.keys import dates_in, key_at, keys_in
 from calibgym.readers.table import Field
 
 
 def join(ours: Sequence[Field], theirs: Sequence[Field], may_repeat: bool) -> np.ndarray:
-    """Put the second table's rows in the first's order, by their keys. Marks the rows (n,) without one."""
+    """Put the second table's rows in the first's order, by their keys. Marks the rows (n,) that match."""
     first, second = ours[0].table.reading, theirs[0].table.reading
     left, right = (
         pd.DataFrame(dict(enumerate(keys))) for keys in zip(*map(_comparable, ours, theirs), strict=True)
@@ -40,23 +39,9 @@ def join(ours: Sequence[Field], theirs: Sequence[Field], may_repeat: bool) -> np
     second.note_rows(spare, "passed over {} whose key is blank, or not in ", first.source)
     # A row without a match is left out, so any outcome may stand in for its own.
     rows = np.where(unmatched, rows.max(), rows)
-    columns = theirs[0].table.columns
-    for place in columns:
-        columns[place] = columns[place][rows]
+    theirs[0].table.columns = {place: values[rows] for place, values in theirs[0].table.columns.items()}
     second.places, first.joined = second.places[rows], second
-    return unmatched
-
-
-def keys_in(field: Field) -> tuple[np.ndarray, pd.Series]:
-    """Which key each row has (n,), and the keys as text. A blank one is missing."""
-    which, values = pd.factorize(field.values(), use_na_sentinel=False)
-    keys = pd.Series([as_text(value).strip() for value in values], dtype=object)
-    is_country = keys.str.len().max() == 2 and (keys.str.isupper() | (keys == "")).all()  # NA is Namibia
-    return which, keys.mask(keys.str.lower().isin({""} if is_country else BLANKS))
-
-
-def key_at(fields: Sequence[Field], row: int) -> str:
-    return listing([f"{spell(as_text(field.values()[row]))} in {field.title}" for field in fields])
+    return ~unmatched
 
 
 def _comparable(ours: Field, theirs: Field) -> tuple[np.ndarray, np.ndarray]:
@@ -64,29 +49,28 @@ def _comparable(ours: Field, theirs: Field) -> tuple[np.ndarray, np.ndarray]:
     (our_rows, left), (their_rows, right) = keys_in(ours), keys_in(theirs)
     lonely = left.notna() & ~left.isin(right)
     if lonely.any() and not right.dropna().isin(left).all():
-        loose = [keys.map(_meaning, na_action="ignore") for keys in (left, right)]
+        loose = [_meanings(left, ours), _meanings(right, theirs)]
         if (found := lonely & loose[0].isin(loose[1])).any():
-            key = found.idxmax()
-            pair = (
-                f"{spell(left[key])} in {ours.title} with {spell(right[loose[1] == loose[0][key]].iloc[0])}"
+            twin = right[loose[1] == loose[0][key := found.idxmax()]].iloc[0]
+            note = (
+                f"did not match {spell(left[key])} with {spell(twin)}, as some keys differ only in spelling"
             )
             if [keys.nunique() for keys in loose] == [left.nunique(), right.nunique()]:
-                ours.table.reading.notes.append(f"matched keys that are spelt differently, such as {pair}")
+                note = f"matched keys however they are spelt, such as {spell(left[key])} with {spell(twin)}"
                 left, right = loose
-            else:
-                ours.table.reading.notes.append(
-                    f"did not match {pair}, since some keys differ only in spelling"
-                )
+            ours.table.reading.notes.append(f"in {ours.title}, {note}")
     codes = pd.factorize(np.concatenate([left, right]))[0]
     codes = np.where(codes < 0, np.nan, codes)
     return codes[: len(left)][our_rows], codes[len(left) :][their_rows]
 
 
-def _meaning(key: str) -> str:
-    """One spelling for 7, 007 and 7.0, for a date and its midnight, and for any case."""
-    if re.fullmatch(r"[+-]?\d{1,99}([.,]\d{0,99})?", key):
-        return str(Decimal(key.replace(",", ".")).as_integer_ratio())
-    with suppress(ValueError, OverflowError):
-        moment = datetime.fromisoformat(key)
-        return str(moment.replace(tzinfo=moment.tzinfo or UTC).astimezone(UTC))
-    return str((truth_of(key), 1) if key.lower() in ("true", "false") else key_of(key))
+def _meanings(keys: pd.Series, field: Field) -> pd.Series:
+    """One spelling for 7, 007 and 7.0, for each date, and for any case."""
+
+    def meaning(key: str) -> str:
+        if re.fullmatch(r"[+-]?\d{1,99}([.,]\d{0,99})?", key):
+            return str(Decimal(key.replace(",", ".")).as_integer_ratio())
+        return str(fold(unicodedata.normalize("NFKC", key)))
+
+    dates = dates_in(keys, field)
+    return keys.map(meaning, na_action="ignore") if dates is None else dates.astype(object).mask(keys.isna())

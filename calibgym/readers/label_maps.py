@@ -6,7 +6,7 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from calibgym.limits import MAX_OUTCOMES
-from calibgym.readers.cells import Value, fold, key_of, spell, truth_of, value_of
+from calibgym.readers.cells import Value, as_text, fold, key_of, spell, truth_of, value_of
 from calibgym.readers.reading import Reading, listing
 
 Lookup = Callable[[Value], int | None]
@@ -38,15 +38,16 @@ def label_maps_for(
         if _in_order(columns):
             yield from _by_position(labels, d, columns, reading)
     else:
-        if columns:
-            yield from _by_one_column(columns[0], labels)
+        named = list(_by_one_column(columns[0], labels)) if columns else []
+        is_whole = columns and key_of(columns[0]) in map(fold, labels)
+        yield from named if is_whole else ()
         yield from _by_position(labels, d, None, reading)
+        yield from named
 
 
 def stems(names: Sequence[str]) -> list[Value]:
     """The names without the words that they all start and end with: rain and sun, for p_rain and p_sun."""
-    spaced = (re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold() for name in names)
-    words = [re.findall(r"[^\W\d_]+|\d+", name) for name in spaced]
+    words = list(map(_words, names))
     for _end in range(2):
         shared = len(list(takewhile(lambda parts: len(set(parts)) == 1, zip(*words, strict=False))))
         words = [parts[shared:][::-1] for parts in words]
@@ -54,6 +55,10 @@ def stems(names: Sequence[str]) -> list[Value]:
     if all(text.startswith("prob") for text in texts):
         texts = [re.sub("^prob(ability)?", "", text) for text in texts]
     return [key_of(text) for text in texts]
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+|\d+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
 
 
 def _lookup(keys: Sequence[object], key_of_label: Callable[[Value], object]) -> Lookup:
@@ -91,11 +96,23 @@ def _in_order(columns: list[str]) -> bool:
 
 
 def _by_one_column(column: str, labels: Sequence[Value]) -> Iterator[LabelMap]:
-    """A column named after one of two labels holds that label's probability. A column f is not False."""
-    event, keys = key_of(column), set(map(fold, labels))
-    if isinstance(event, str) and len(event) > 1 and event in keys and len(keys) <= 2:
-        other = next((str(label) for label in labels if fold(label) != event), f"not {column}")
-        yield _by_names([other, column], "one of the labels", announce=True)._replace(by_name=True)
+    """A column such as good or .pred_good holds that label's probability, of two. A column f is not False."""
+    texts, words = {fold(label): as_text(label) for label in labels[::-1]}, _words(column)
+
+    def is_named(key: Value) -> bool:
+        if key == key_of(column):
+            return isinstance(key, str) and len(key) > 1
+        own = " ".join(_words(texts[key]))  # a letter or a digit has to end a name such as p_a or prob1
+        form = r"(.* )?(prob|pred)?{}( .*)?" if len(own) > 2 else r"p\w*( class| y)? {}"
+        return bool(own and re.fullmatch(form.format(own), " ".join(words)))
+
+    named = sorted((texts[key] for key in texts if len(texts) <= 2 and is_named(key)), key=len)
+    if named and set(_words(named[0])) <= set(_words(event := named[-1])):
+        other = next((text for text in texts.values() if text != event), f"not {event}")
+        event = column if key_of(column) == key_of(event) else event
+        negated = {"no", "not", "non"} & set(words) - set(_words(event))
+        names = [event, other] if negated else [other, event]
+        yield _by_names(names, "one of the labels", announce=True)._replace(by_name=True)
 
 
 def _by_position(

@@ -2,7 +2,6 @@
 
 import os
 import warnings
-from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -16,14 +15,13 @@ from calibgym.limits import MAX_OUTCOMES
 from calibgym.readers.alignment import align
 from calibgym.readers.arrays import cells_from, check_same_index, load_npy, one_for_all
 from calibgym.readers.cells import BLANKS, NUMBER, Cells, fold, key_of
-from calibgym.readers.expressions import has_operators
 from calibgym.readers.forecasts import in_percent, missing_forecasts, read_forecasts
-from calibgym.readers.formats.detect import open_table
 from calibgym.readers.order import note_better_order
 from calibgym.readers.outcomes import read_outcomes
 from calibgym.readers.reading import Reading, Values
-from calibgym.readers.sides import Side, compute, fields_in, find_terms, side_of
-from calibgym.readers.table import Column, Columns, Field, Names, Table, Use, column_list, is_name
+from calibgym.readers.selection import select
+from calibgym.readers.sides import Side, compute, fields_in, side_of
+from calibgym.readers.table import Column, Columns
 
 # What needs pandas is imported where it is used, since that takes longer than most logs do to score.
 if TYPE_CHECKING:
@@ -81,17 +79,18 @@ def read_log(
     """
     files = [_existing_file(each) for each in ((path,) if outcomes_file is None else (path, outcomes_file))]
     reading = Reading(str(files[0]), missing, labels, percent, for_command, logits, odds, edges, normalise)
-    shape = {"on": on, "by": by, "classes": classes, "beside": None if beside in ((), [], "") else beside}
+    shape = {"on": on, "by": by, "classes": classes, "beside": beside or None}
     if not any(map(is_npy, files)):
-        return _read_tables(files, {"forecast": forecast, "outcome": outcome} | shape, reading)
-    others = [other for other in (outcomes_file, outcome, forecast) if other is not None]
+        readings = [reading, *(replace(reading, source=str(file), notes=[]) for file in files[1:])]
+        return _from_tables(readings, {"forecast": forecast, "outcome": outcome} | shape)
     if not all(map(is_npy, files)):
-        raise reading.error("a .npy file goes only with another: a second file is for a pair, or for a join")
-    if len(others) > 1 or not all(map(is_npy, others)) or any(each is not None for each in shape.values()):
+        raise reading.error("a second file is only for a pair of .npy files, or for a join of two tables")
+    others = [other for other in (outcomes_file, outcome, forecast) if other is not None]
+    if len(others) > 1 or not all(map(is_npy, others)) or any(shape.values()):
         raise reading.error("a .npy file has no columns to name: give the other .npy file of the pair")
     if for_command and not others:
         raise CalibgymError(f"give the outcomes' .npy file too: calibgym score {files[0]} OUTCOMES.npy")
-    arrays = [load_npy(file) for file in (files[0], *map(_existing_file, others))]
+    arrays = [cells_from(str(at), load_npy(str(at), at)) for at in (files[0], *map(_existing_file, others))]
     if forecast is not None:
         arrays.reverse()
     reading.source = " and ".join(str(cells.origin) for cells in arrays)
@@ -120,93 +119,30 @@ def _existing_file(path: object) -> Path:
         raise CalibgymError(f"a log's path must be text, not {brief(path)}")
     file = Path(os.path.expanduser(path))  # noqa: PTH111 (pathlib's fails on a name such as ~log.csv)
     if not file.exists() or file.is_dir():
-        raise CalibgymError(
-            f"{file} is a folder, not a file" if file.exists() else f"there is no file {file}"
-        )
+        raise CalibgymError(f"{file} is a folder" if file.exists() else f"there is no file {file}")
     return file
 
 
-def _read_tables(files: list[Path], given: dict[str, Columns], reading: Reading) -> Log:
-    """The first file has the forecasts, and the last the outcomes."""
-    wanted = {what: column_list(what, columns) for what, columns in given.items()}
-    _check_options(wanted, len(files) > 1, reading)
-    reading.has_columns, long = True, wanted["by"] + wanted["classes"]
-    readings = [reading, replace(reading, source=str(files[-1]), notes=[])]
-    sought = [wanted["forecast"] + wanted["outcome"] + long]
-    if wanted["on"]:  # an expression may span the files
-        plain = [
-            [each for each in wanted[side] if not has_operators(str(each))]
-            for side in ("forecast", "outcome")
-        ]
-        sought = [wanted["on"] + plain[0] + long, wanted["on"] + plain[1]]
-    with ExitStack() as stack:
-        tables = list(map(stack.enter_context, map(open_table, files, map(Names, sought), readings)))
-        first, last = tables[0], tables[-1]
-        forecast, outcome = (
-            _listed(given[side], wanted[side], table)
-            for side, table in (("forecast", first), ("outcome", last))
-        )
-        unnamed = {
-            "forecast": not forecast and (reading.for_command or long),
-            "outcome": not outcome and last.width > 1,
-        }
-        if advice := [reading.option(option, "COLUMN") for option in unnamed if unnamed[option]]:
-            table = first if unnamed["forecast"] else last
-            raise table.reading.error(f"add {' and '.join(advice)}: {table}")
-        if first is last:
-            terms = find_terms(forecast + (outcome or [1]), first)
-        else:
-            terms = find_terms(forecast, first, last) + find_terms(outcome or [1], last, first)
-        sides, keys, by = (
-            (terms[: len(forecast)], terms[len(forecast) :]),
-            [each.find(wanted["on"]) for each in tables],
-            first.find(long),
-        )
-        beside = list(dict.fromkeys(first.find([column], last)[0] for column in wanted["beside"]))
-        uses: dict[Field, Use] = dict.fromkeys(beside, "feature") | dict.fromkeys(fields_in(terms), "value")
-        uses |= dict.fromkeys(keys[0] + keys[-1] + by + (fields_in(sides[0]) if reading.odds else []), "text")
-        for table in tables:
-            table.load(uses)
-    unmatched, questions = None, None
-    if wanted["on"]:
+def _from_tables(readings: list[Reading], given: dict[str, Columns]) -> Log:
+    forecast, outcome, keys, long, beside = select(readings, given)
+    reading, matched, questions = readings[0], np.ones(len(readings[0].places), bool), None
+    reading.has_columns = True
+    if keys[0]:
         from calibgym.readers.joins import join
 
-        unmatched = join(keys[0], keys[1], may_repeat=bool(long))
+        matched = join(*keys, may_repeat=bool(long))
     if long:
         from calibgym.readers.pivots import Questions
 
-        questions = Questions(by[:-1], by[-1], reading)
-    log = _log_from(side_of(sides[0]) if forecast else None, side_of(sides[1]), reading, unmatched, questions)
+        questions = Questions(long[:-1], long[-1], reading)
+    log = _log_from(side_of(forecast) if forecast else None, side_of(outcome), reading, matched, questions)
     if beside:
         from calibgym.readers.beside import frame_of
 
         log = replace(log, beside=frame_of(beside, log.kept, questions))
-    reading.notes += [f"in {files[-1]}, {note}" for note in readings[1].notes]
+    reading.notes += [f"in {each.source}, {note}" for each in readings[1:] for note in each.notes]
     return replace(
-        log, outcome_columns=tuple(field.name or str(field.place + 1) for field in fields_in(sides[1]))
-    )
-
-
-def _check_options(wanted: dict[str, list[Column]], two_files: bool, reading: Reading) -> None:
-    if two_files and not wanted["on"]:
-        raise CalibgymError(
-            f"a second table needs {reading.option('on', 'KEY')}, the columns that both files share"
-        )
-    if wanted["on"] and not two_files:
-        raise CalibgymError(f"{reading.flag('on')} joins two tables: give the outcomes' file too")
-    if len(wanted["classes"]) != bool(wanted["by"]):
-        raise CalibgymError(
-            f"a long table needs {reading.flag('by')}, and one column as {reading.flag('classes')}"
-        )
-
-
-def _listed(whole: Columns, parts: list[Column], table: Table) -> list[Column]:
-    """A name that holds a comma need not be quoted."""
-    are_columns = all(not is_name(part) or table.has(str(part)) for part in parts)
-    return (
-        [whole]
-        if isinstance(whole, str) and len(parts) > 1 and not are_columns and table.has(whole)
-        else parts
+        log, outcome_columns=tuple(field.name or str(field.place + 1) for field in fields_in(outcome))
     )
 
 
@@ -214,47 +150,42 @@ def _log_from(
     forecasts: Side | None,
     outcomes: Side,
     reading: Reading,
-    unmatched: np.ndarray | None = None,
+    matched: np.ndarray | bool = True,
     questions: "Questions | None" = None,
 ) -> Log:
+    """`matched` marks the rows that a join found an outcome for."""
     columns = questions.classes if questions else forecasts.names if forecasts else None
     absent = _absent(outcomes.cells, [*(columns or ()), *reading.label_names], reading)
-    if reading.missing_numbers:
-        absent |= np.isin(outcomes.cells.as_written().numbers, reading.missing_numbers).any(axis=1)
-        absent |= np.isin(outcomes.cells.numbers, reading.missing_numbers).any(axis=1)
+    for written in (outcomes.cells, outcomes.cells.as_written()) if reading.missing_numbers else ():
+        absent |= np.isin(written.numbers, reading.missing_numbers).any(axis=1)
     if forecasts:
         _check_shapes(forecasts, outcomes, reading)
         percent = reading.percent if forecasts.terms else in_percent(forecasts.cells, reading)
         absent |= _absent(forecasts.cells, [], reading) | missing_forecasts(forecasts.cells, percent, reading)
-    reading.note_rows(
-        absent if unmatched is None else absent & ~unmatched, "left out {} with a blank or missing value"
-    )
-    kept = rows = ~absent if unmatched is None else ~absent & ~unmatched
+    elif reading.logits or reading.odds or reading.normalise:
+        raise reading.error("logits, odds and normalise are for forecasts, and no forecast column is given")
+    reading.note_rows(absent & matched, "left out {} with a blank or missing value")
+    kept = rows = ~absent & matched
     if questions:
         kept = np.bincount(questions.of_row, ~rows) == 0
-        reading.note_rows(rows & ~kept[questions.of_row], "left out {} of the same questions too")
+        reading.note_rows(rows & ~kept[questions.of_row], "left out the other {} of those questions too")
         rows = kept[questions.of_row]
     if not kept.any():
-        what = "questions have a row without a match or with" if questions else "have"
+        what = "questions have a row with no match, or" if questions else "have"
         raise reading.error(
             f"no row is left: all {len(kept):,} {what} a blank or missing value{reading.if_all_blank}"
         )
     reading.keep(rows)
     outcome_cells = compute(outcomes, rows, False, reading)
     if not forecasts:
-        if reading.logits or reading.odds or reading.normalise:
-            raise reading.error(
-                "logits, odds and normalise are for forecasts, and no forecast column is given"
-            )
         vectors, found = None, read_outcomes(outcome_cells, None, None, reading)
         reading.notes += filter(None, [found.note])
     else:
         cells = compute(forecasts, rows, True, reading)
         if questions:
             cells, outcome_cells = questions.pivot(cells, outcome_cells, kept, reading)
-        vectors = read_forecasts(
-            cells, in_percent(cells, reading) if forecasts.terms or questions else percent, reading
-        )
+        percent = in_percent(cells, reading) if forecasts.terms or questions else percent
+        vectors = read_forecasts(cells, percent, reading)
         found = read_outcomes(outcome_cells, vectors.shape[1], columns, reading)
         vectors, found = align(vectors, found, cells, outcome_cells, reading)
         note_better_order(vectors, found.numbers, found.names, reading)

@@ -40,11 +40,17 @@ def note_better_order(
     n, d = forecasts.shape
     if d > _MOST_OUTCOMES:
         return
-    brier, sums = brier_score(forecasts, outcomes), _sums_by_outcome(forecasts, outcomes)
+    brier = brier_score(forecasts, outcomes)
+    sums = np.column_stack([np.bincount(outcomes, column, d) for column in forecasts.T])  # a row an outcome
     needed = sums.trace() + (1 - _FAR_BETTER) * brier * n / 2
     if min(sums.max(axis=0).sum(), sums.max(axis=1).sum()) <= needed:
         return
-    order = _best_order(sums)
+    order = np.array([1, 0])
+    if d > 2:  # SciPy takes longer to import than most logs do to score
+        from scipy.optimize import linear_sum_assignment
+
+        # An outcome that never came keeps its place where nothing is gained by moving it.
+        order = linear_sum_assignment(sums + 1e-9 * np.eye(d), maximize=True)[1]
     moved = np.flatnonzero(order != np.arange(d))
     if sums[np.arange(d), order].sum() <= needed:
         return
@@ -59,22 +65,3 @@ def note_better_order(
         f"brier would be {brier_score(forecasts, order[outcomes]):.4f}, not {brier:.4f}, with the outcomes "
         f"{change}: check which outcome each forecast is the probability of"
     )
-
-
-def _best_order(sums: np.ndarray) -> np.ndarray:
-    if len(sums) == 2:  # SciPy takes longer to import than most logs do to score
-        return np.array([1, 0])
-    from scipy.optimize import linear_sum_assignment
-
-    # An outcome that never came keeps its place where nothing is gained by moving it.
-    return np.asarray(linear_sum_assignment(sums + 1e-9 * np.eye(len(sums)), maximize=True)[1])
-
-
-@kernel
-def _sums_by_outcome(forecasts: np.ndarray, outcomes: np.ndarray) -> np.ndarray:
-    """(d, d): row i is the sum of the forecasts that outcome i followed."""
-    sums = np.zeros((forecasts.shape[1], forecasts.shape[1]))
-    for row in range(len(outcomes)):
-        for i in range(forecasts.shape[1]):
-            sums[outcomes[row], i] += forecasts[row, i]
-    return sums

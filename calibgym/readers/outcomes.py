@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from calibgym.limits import MAX_OUTCOMES
-from calibgym.readers.cells import FIRST_WORD, PERCENTAGE, Cells, Value, fold, is_marker, spell, truth_of
+from calibgym.readers.cells import FIRST_WORD, Cells, Value, fold, is_marker, spell, truth_of
 from calibgym.readers.label_maps import LabelMap, label_maps_for, stems
-from calibgym.readers.pairing import named_column
+from calibgym.readers.pairing import named_column, pair_by_direction
 from calibgym.readers.quantities import check_quantities
 from calibgym.readers.reading import Reading, listing
 
@@ -29,9 +29,7 @@ def read_outcomes(cells: Cells, d: int | None, columns: list[str] | None, readin
     if cells.numbers.shape[1] > 1:
         return _from_one_hot(cells, d, columns, reading)
     if d is not None and len(reading.label_names) not in (0, d):
-        raise reading.error(
-            f"{len(reading.label_names)} labels are given, but the forecasts have {d} outcomes"
-        )
+        raise reading.error(f"{len(reading.label_names)} labels are given, for forecasts of {d} outcomes")
     if reading.edges:
         return _from_edges(cells, d, columns, reading)
     labels, which = _distinct_labels(cells)
@@ -58,7 +56,8 @@ def _says_whether(cells: Cells, columns: list[str]) -> bool:
     """The 1 in prob1_outcome says that prob1 came true, and is not the 1 of that name."""
     if len(columns) != 2 or not cells.names or set(map(truth_of, stems(columns))) == {0, 1}:
         return False
-    return named_column(columns, cells.names[0]) is not None
+    [name] = cells.names
+    return named_column(columns, name) is not None or bool(pair_by_direction(columns, ["", name]))
 
 
 def _advice(label: Value, unknown: list[Value], stray: bool, cells: Cells, reading: Reading) -> str:
@@ -71,7 +70,7 @@ def _advice(label: Value, unknown: list[Value], stray: bool, cells: Cells, readi
     if whole and not reading.label_names and not cells.computed:
         advice.append(f"to name the outcomes in order from 0, add {reading.option('labels', ['A', 'B'])}")
     if not (marks and advice) and all(isinstance(each, float) for each in unknown):
-        advice.append(f"to cut a quantity into classes, give {'--edges' if reading.for_command else 'edges'}")
+        advice.append(f"to cut a quantity into classes, give {reading.flag('edges')}")
     return ": " + "; ".join(advice) if advice else ""
 
 
@@ -83,14 +82,10 @@ def _from_edges(cells: Cells, d: int | None, columns: list[str] | None, reading:
             raise reading.error(f"the edges make {n_outcomes:,} classes, but {what} {count:,} outcomes")
     if n_outcomes > MAX_OUTCOMES:
         raise reading.error(f"the edges make {n_outcomes:,} classes, past the limit of {MAX_OUTCOMES:,}")
-    if (texts := np.isnan(cells.numbers[:, 0])).any():
-        value = cells.value(row := int(texts.argmax()), 0)
-        raise reading.error(
-            f"{spell(value)} in {cells.place(0)} is not a number{reading.advice_on(value)}", row
-        )
+    reading.refuse(cells, np.isnan(cells.numbers), "a number")
     if not cells.computed:
         check_quantities(cells, False, reading)
-    numbers = cells.numbers[:, 0] / np.where(cells.kinds[:, 0] == PERCENTAGE, 100, 1)
+    numbers = cells.fractions()[:, 0]
     spans = [f"up to {spell(edges[0])}", *(f"{spell(a)} to {spell(b)}" for a, b in pairwise(edges))]
     spans.append(f"above {spell(edges[-1])}")
     named = columns if columns and len(columns) > 1 else None
@@ -104,7 +99,7 @@ def _from_edges(cells: Cells, d: int | None, columns: list[str] | None, reading:
 def _distinct_labels(cells: Cells) -> tuple[list[Value], np.ndarray]:
     """The labels that occur, and which of them each row holds (n,)."""
     kinds, is_word = cells.kinds[:, 0], cells.kinds[:, 0] >= FIRST_WORD
-    numbers = cells.numbers[:, 0] / np.where(kinds == PERCENTAGE, 100, 1)
+    numbers = cells.fractions()[:, 0]
     which = np.empty(len(kinds), np.int64)
     distinct_numbers, which[~is_word] = np.unique(numbers[~is_word], return_inverse=True)
     distinct_kinds, which[is_word] = np.unique(kinds[is_word], return_inverse=True)
@@ -137,13 +132,13 @@ def _from_one_hot(cells: Cells, d: int | None, columns: list[str] | None, readin
         raise reading.error("labels and edges go with one outcome column, not with one-hot columns")
     ones = (cells.numbers == 1) | cells.words_that(lambda word: truth_of(word) == 1)
     zeros = (cells.numbers == 0) | cells.words_that(lambda word: truth_of(word) == 0)
-    if not (valid := ones | zeros).all():
-        row, column = divmod(int(valid.argmin()), width)
-        value = cells.value(row, column)
-        fault = f"{spell(value)} in {cells.place(column)} is not 0 or 1, as one-hot outcomes are"
-        advice = f": {reading.leave_out(value)}" if is_marker(value) or value in (0.5, -1) else ""
-        raise reading.error(fault + advice, row)
+    reading.refuse(
+        cells,
+        ~ones & ~zeros,
+        "0 or 1, as one-hot outcomes are",
+        lambda value: reading.advice_on(value, (0.5, -1)),
+    )
     if (wrong := ones.sum(axis=1) != 1).any():
         row = int(wrong.argmax())
-        raise reading.error(f"one-hot outcomes need exactly one 1, and this row has {ones[row].sum()}", row)
+        raise reading.error(f"one-hot outcomes need exactly one 1, and this has {ones[row].sum()}", row)
     return Outcomes(ones.argmax(axis=1), width, columns if columns and len(columns) > 1 else cells.names)

@@ -17,6 +17,8 @@ _GLUED = re.compile(r"^(?:p|pr|prob|proba|probability|pred)(?=(?:no|not|false|ne
 _NEGATIVE = {"not", "non", "neg", "negative", "nein", "nicht", "kein", "nee"}
 _POSITIVE = {"pos", "positive", "ja", "oui"}
 _NEGATING_PREFIXES = ("no", "not", "non", "un", "in", "dis")
+_OVER = re.compile(r"[>≥]|\b(over|above|g[te]e?|more|greater|exceed\w*|o(?= \d))\b")
+_UNDER = re.compile(r"[<≤]|\b(under|below|l[te]e?|less|fewer|u(?= \d))\b")
 _OPPOSITES = [
     (r"dry", r"wet|rain\w*|precip\w*"),
     (r"los[est]\w*", r"w[io]n\w*"),
@@ -71,6 +73,8 @@ def pair_lists(columns: Sequence[str], names: Sequence[str]) -> Verdict | None:
 
 def pair_two(columns: Sequence[str], events: Sequence[str]) -> Verdict | None:
     """For two outcomes. "" stands for a missing name: a lone column, or a column of 0 and 1, names one."""
+    if verdict := pair_by_direction(columns, events):
+        return verdict
     votes = {
         (same == (i == j), sure)
         for i, column in _meanings(columns)
@@ -81,6 +85,37 @@ def pair_two(columns: Sequence[str], events: Sequence[str]) -> Verdict | None:
         if len(straight := {vote for vote, kind in votes if kind == sure}) == 1:
             return Verdict([0, 1] if straight.pop() else [1, 0], sure)
     return None
+
+
+def pair_by_direction(columns: Sequence[str], events: Sequence[str]) -> Verdict | None:
+    """Where both speak of over and under. It is not sure where below_freezing may go with ice>0."""
+    ours, theirs = (_direction(names[1]) - _direction(names[0]) for names in (columns, events))
+    own, others = (
+        {word for _, each in _meanings(names) for word in each.subject} for names in (columns, events)
+    )
+    numbers = {word for word in own - {"0"} if word[:1].isdigit()}
+    sure = own <= {"over", "under"} or bool(numbers if abs(ours) == 2 else numbers & others)
+    return Verdict([0, 1] if ours * theirs > 0 else [1, 0], sure) if ours * theirs else None
+
+
+def pair_by_condition(columns: Sequence[str], condition: str) -> Verdict | None:
+    """For an outcome such as winner=='red', which names a column, or home>away, which names its winner."""
+    if found := re.fullmatch(r"""[^=]*([=!])=\s*["']([^"']*)["']\s*""", condition):
+        for keys in _keys(columns), stems(columns), _initials(columns):
+            if all(columns) and keys.count(key := key_of(found[2])) == 1:
+                return Verdict([0, 1] if (keys[1] == key) == (found[1] == "=") else [1, 0])
+    difference = re.sub(r"-(.*)([<>])=?\s*0\s*$", r"\2\1", condition)
+    if found := re.fullmatch(r"\s*(\D[^<>]*)([<>])=?\s*([^-\d\s.=][^<>]*)", difference):
+        verdict = pair_two(columns, [found[3], found[1]] if found[2] == ">" else [found[1], found[3]])
+        return verdict and verdict._replace(sure=False)
+    return None
+
+
+def _direction(name: str) -> int:
+    """1 for goals>2.5, 2.5<goals and p_over, and −1 for their opposites."""
+    text = " ".join([*_words(name), *re.findall("[<>≤≥]", name)])
+    turned = bool(re.match(r"[-\d.\s]+[<>]=?\s*[^-\d\s.=]", name)) != bool(re.search(r"\b(no|not)\b", text))
+    return (bool(_OVER.search(text)) - bool(_UNDER.search(text))) * (-1 if turned else 1)
 
 
 def named_column(columns: Sequence[str], name: str) -> int | None:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from calibgym.readers.cells import NUMBER, Cells, check_size, fold, key_of, spell, truth_of
-from calibgym.readers.joins import key_at, keys_in
+from calibgym.readers.keys import key_at, keys_in
 from calibgym.readers.reading import Reading, listing
 from calibgym.readers.table import Field
 
@@ -67,19 +67,21 @@ class Questions:
         forecasts = wide(forecasts, -np.inf if reading.logits else np.inf if reading.odds else 0)
         words = pd.factorize(np.array(list(map(fold, outcomes.words)), object))[0] + 1
         meanings = np.nan_to_num(outcomes.numbers[:, 0]) + 1j * outcomes.by_word(words, 0)[:, 0]
-        flags = wide(outcomes, 0)
-        winners, said = outcomes.at(firsts), f"{outcomes.place(0)} says"
-        if (differs := (meanings[grid] != meanings[firsts, None]).any(axis=1)).any():
-            if np.isin(outcomes.with_truths(0), (0, 1)).mean() <= 0.5 or reading.edges:
-                fault = "neither which class happened, the same in each row, nor whether a row's class did"
-                raise reading.error(f"{said} {fault}", differs.argmax())
+        flags, truths, said = wide(outcomes, 0), outcomes.with_truths(0), f"{outcomes.place(0)} says"
+        differs = (meanings[grid] != meanings[firsts, None]).any(axis=1)
+        if differs.any() and (np.isin(truths, (0, 1)).mean() <= 0.5 or reading.edges):
+            fault = "neither which class happened, the same in each row, nor whether a row's class did"
+            raise reading.error(f"{said} {fault}", differs.argmax())
+        if differs.any() or not (
+            truths.any() or reading.edges or 0 in map(truth_of, map(key_of, self.classes))
+        ):
             reading.label_names = []
             return forecasts, flags
         if reading.edges and not (reading.label_names or isinstance(key_of(self.classes[0]), float)):
             raise reading.error(f"edges need the classes in rising order, as {reading.flag('labels')}")
         reading.notes.append(f"{said} which class happened, of {listing(list(map(spell, self.classes)))}")
         reading.label_names = self.classes
-        return forecasts, winners
+        return forecasts, outcomes.at(firsts)
 
 
 def _classes_in(field: Field, reading: Reading) -> tuple[list[str], np.ndarray]:

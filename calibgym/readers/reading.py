@@ -3,7 +3,7 @@
 import csv
 import math
 import shlex
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from operator import index
@@ -12,10 +12,13 @@ from typing import SupportsIndex
 import numpy as np
 
 from calibgym.errors import CalibgymError, brief
-from calibgym.readers.cells import Value, is_marker, key_of, spell
+from calibgym.readers.cells import PERCENTAGE, Cells, Value, is_marker, key_of, spell
 
 # One value, or several.
 Values = str | float | Iterable[str | float] | None
+
+# The end of a message on a value.
+Advice = Callable[[Value], str]
 
 _MOST_LISTED = 30
 
@@ -77,10 +80,10 @@ class Reading:
     def leave_out(self, value: Value) -> str:
         return f"to leave such rows out, add {self.option('missing', value)}"
 
-    def advice_on(self, value: Value) -> str:
-        """The end of a message on what is no number. Leaving out the rows with <1% would bias the figures."""
+    def advice_on(self, value: Value, codes: Sequence[float] = ()) -> str:
+        """On what is no number, or is among the `codes`. Leaving out rows with <1% would be a bias."""
         harmless = is_marker(value) or (isinstance(value, str) and not any(map(str.isdigit, value)))
-        return f": {self.leave_out(value)}" if harmless else ""
+        return f": {self.leave_out(value)}" if harmless or value in codes else ""
 
     def note_rows(self, rows: np.ndarray, note: str, ending: object = "") -> None:
         """If any rows (n,) are marked, the note with their count and the first one's place for its {}."""
@@ -99,6 +102,14 @@ class Reading:
             lines = ([each.source, f"{each.unit} {each.places[index(row)]}"] for each in readings)
             place = " with ".join(", ".join(filter(None, line)) for line in lines)
         return CalibgymError(f"{place}: {message}" if place else message)
+
+    def refuse(self, cells: Cells, invalid: np.ndarray, wanted: str, advice: Advice | None = None) -> None:
+        """Stop at the first of the `invalid` cells (n, k), if there is one."""
+        if invalid.any():
+            row, column = divmod(int(invalid.argmax()), invalid.shape[1])
+            value, sign = cells.value(row, column), "%" * int(cells.kinds[row, column] == PERCENTAGE)
+            ending = (advice or self.advice_on)(value)
+            raise self.error(f"{spell(value)}{sign} in {cells.place(column)} is not {wanted}{ending}", row)
 
     @contextmanager
     def blaming(self, fault: str) -> Iterator[None]:

@@ -1,22 +1,25 @@
 """Forecasts on other scales: logits and odds, and which scale a user may have meant."""
 
+import re
+
 import numpy as np
 
-from calibgym.readers.cells import PERCENTAGE, Cells, fold, is_marker, spell
+from calibgym.readers.cells import PERCENTAGE, Cells, fold, is_marker
 from calibgym.readers.reading import Reading
 
 # What the reciprocals of a market's odds sum to. The best prices of many bookmakers fall a little below 1.
 _LEAST_SUM, _GREATEST_SUM = 0.9, 2.0
+# As in 5/2, 5-2, 5 to 2, and 11/10F for a favourite.
+_FRACTION = re.compile(r"([1-9]\d{0,4}) ?(?:[-/:\u2044]|to) ?([1-9]\d{0,3}) ?(?:[jc]?f|fav)?")
 
 
 def from_logits(cells: Cells, reading: Reading) -> np.ndarray:
     """Softmax over several columns, the logistic function on one. −inf is the logit of 0."""
     from scipy.special import expit, softmax
 
-    numbers = np.where(
-        cells.words_that(lambda word: fold(word) in ("-inf", "-infinity")), -np.inf, cells.numbers
-    )
-    _refuse(np.isnan(numbers), cells, "a logit", reading)
+    is_least = cells.words_that(lambda word: fold(word) in ("-inf", "-infinity"))
+    numbers = np.where(is_least, -np.inf, cells.numbers)
+    reading.refuse(cells, np.isnan(numbers) | (cells.kinds == PERCENTAGE), "a logit")
     lone = numbers.shape[1] == 1
     if numbers.min() >= 0 and numbers.max() <= 1 and (lone or np.abs(numbers.sum(axis=1) - 1).max() < 0.05):
         reading.notes.append("took the forecasts as logits, though they look like probabilities")
@@ -28,25 +31,68 @@ def from_logits(cells: Cells, reading: Reading) -> np.ndarray:
 
 
 def from_odds(cells: Cells, reading: Reading) -> np.ndarray:
-    """Reciprocals, scaled to sum to 1."""
-    _refuse(~(cells.numbers >= 1), cells, "decimal odds, which are at least 1", reading)
-    numbers = 1 / cells.numbers
+    """The probabilities that they imply, scaled to sum to 1."""
+    kind, odds = _as_decimal(cells, reading)
+    invalid = ~(odds >= 1) | (cells.kinds == PERCENTAGE)
+    codes = [code for code in (0, -1) if (cells.numbers[invalid] == code).all()]
+    least = {"decimal": ", which are at least 1", "American": ", which are at least 100 either way"}
+    reading.refuse(
+        cells, invalid, f"{kind} odds{least.get(kind, '')}", lambda value: reading.advice_on(value, codes)
+    )
+    numbers = 1 / odds
     if numbers.shape[1] == 1:
-        reading.notes.append(
-            f"took the reciprocals of {cells.place(0)}; with one column, the margin stays in"
-        )
+        reading.notes.append(f"read {cells.place(0)} as {kind} odds; with one column, the margin stays in")
         return numbers
-    sums = numbers.sum(axis=1)
-    if not _LEAST_SUM <= (usual := np.median(sums)) <= _GREATEST_SUM or not sums.all():
+    if not (sums := numbers.sum(axis=1)).all() or not (reading.normalise or _is_market(odds)):
         raise reading.error(
-            f"the reciprocals of the odds sum to {usual if sums.all() else 0:.3g}, far from 1: "
-            "each outcome needs one column of decimal odds"
+            f"as {kind} odds, a row's probabilities sum to {np.median(sums) * sums.all():.3g}, far from 1: "
+            f"give every outcome's odds, or add {reading.option('normalise')} to divide by the sum"
         )
     reading.notes.append(
-        f"took the reciprocals of the odds, and removed a margin of {sums.mean() - 1:z.1%} on average"
+        f"read {kind} odds, and removed a margin of {sums.mean() - 1:z.1%} on average"
         f" (from {sums.min() - 1:z.1%} to {sums.max() - 1:z.1%})"
     )
     return np.asarray(numbers / sums[:, None])
+
+
+def decimal_odds(word: str) -> float | None:
+    """For fractional odds, or even money."""
+    if found := _FRACTION.fullmatch(word.casefold()):
+        return 1 + int(found[1]) / int(found[2])
+    return 2.0 if word.casefold() in ("ev", "evs", "even", "evens") else None
+
+
+def _as_decimal(cells: Cells, reading: Reading) -> tuple[str, np.ndarray]:
+    """The cells' kind of odds, and the same as decimal odds (n, k), NaN in a cell of another kind."""
+    numbers, bare = cells.numbers, np.isfinite(cells.numbers)
+    in_words = cells.by_word(list(map(decimal_odds, cells.words)), np.nan)
+    decimal = np.fmax(numbers, in_words)
+    if cells.words_that(lambda word: bool(_FRACTION.fullmatch(word.casefold()))).any():
+        doubt = ": beside fractions 3 could be 3/1 or decimal odds, so write each as a fraction"
+        reading.refuse(cells, bare & (numbers >= 1), "a fraction", lambda _: doubt)
+        return "fractional", decimal
+    has_commas = np.isin(range(numbers.shape[1]), cells.in_thousands) & (abs(numbers) < 100)
+    lines = np.where(has_commas, numbers * 1000, numbers)
+    lines = np.where(abs(lines) >= 100, lines, np.nan)
+    american = np.fmax(1 + np.where(lines > 0, lines / 100, -100 / lines), in_words)
+    markers = np.isin(lines, (-999, -9999))
+    signed = cells.has_plus or ((lines < 0) & ~markers).any()
+    if not bare.any() or (not signed and (abs(numbers[bare]) < 100).any()):
+        return "decimal", decimal
+    if not signed and (numbers.shape[1] == 1 or (reading.normalise and not _is_market(american))):
+        name = cells.term(0)
+        raise reading.error(
+            f"the odds in {cells.place(0)} could be decimal or American: without {reading.flag('odds')}, "
+            f"give the forecast as 1/{name} for decimal odds, or as 100/({name}+100) for American"
+        )
+    if not signed and not markers.any() and _is_market(decimal):
+        return "decimal", decimal
+    reading.note_rows(markers.any(axis=1), "took -999 or -9999 as true odds, not as missing, in {}")
+    return "American", american
+
+
+def _is_market(odds: np.ndarray) -> bool:
+    return bool(_LEAST_SUM <= np.median((1 / odds).sum(axis=1)) <= _GREATEST_SUM)
 
 
 def advice_on_scale(cells: Cells, invalid: np.ndarray, reading: Reading) -> list[str]:
@@ -62,7 +108,7 @@ def advice_on_scale(cells: Cells, invalid: np.ndarray, reading: Reading) -> list
     least, greatest, lone = rest.min(), rest.max(), rest.shape[1] == 1
     if least < 0:
         if np.abs(rest).min() >= 100:
-            return ["make American odds into decimal odds first"]
+            return [f"for American odds, add {reading.option('odds')}"]
         if lone and greatest <= 0:
             return ["for logarithms of probabilities, take their exponentials first"]
         return [f"for logits, add {reading.option('logits')}"]
@@ -70,22 +116,9 @@ def advice_on_scale(cells: Cells, invalid: np.ndarray, reading: Reading) -> list
     if greatest <= 100 and (lone or abs(sums - 100) < 5):
         advice.append(f"for percentages, add {reading.option('percent')}")
     if greatest <= 10 and (lone or abs(sums - 10) < 0.5):
-        name = cells.names[0] if cells.names else str(cells.origin[0])
-        term = name if name.isidentifier() else f"`{name}`"
         in_table = lone and reading.has_columns and not cells.computed
-        how = f"give {reading.option('forecast', term + '/10')}" if in_table else "divide by 10"
+        how = f"give {reading.option('forecast', cells.term(0) + '/10')}" if in_table else "divide by 10"
         advice.insert(0, f"for tenths, {how}")
-    if least > 1 and (lone or _LEAST_SUM <= np.median((1 / rest).sum(axis=1)) <= _GREATEST_SUM):
-        advice.append(f"for decimal odds, add {reading.option('odds')}")
-    return advice
-
-
-def _refuse(invalid: np.ndarray, cells: Cells, wanted: str, reading: Reading) -> None:
-    if (invalid := invalid | (cells.kinds == PERCENTAGE)).any():
-        row, column = divmod(int(invalid.argmax()), invalid.shape[1])
-        value = cells.value(row, column)
-        if cells.kinds[row, column] == PERCENTAGE:
-            raise reading.error(f"{spell(value)}% in {cells.place(column)} is not {wanted}", row)
-        lone_code = value in (0, -1) and (cells.numbers[invalid] == value).all()
-        advice = f": {reading.leave_out(value)}" if lone_code else reading.advice_on(value)
-        raise reading.error(f"{spell(value)} in {cells.place(column)} is not {wanted}{advice}", row)
+    if least > 1 and (lone or least >= 100 or _is_market(rest)):
+        advice.append(f"for odds, add {reading.option('odds')}")
+    return advice or ([] if lone else [f"for counts or weights, add {reading.option('normalise')}"])

@@ -45,8 +45,7 @@ def fields_in(terms: Sequence[Term]) -> list[Field]:
 
 
 def side_of(terms: Sequence[Term]) -> Side:
-    computed = any(term.expression for term in terms)
-    if computed:
+    if computed := any(term.expression for term in terms):
         fields_in(terms)[0].values()  # refuses a column of lists
     return Side(cells_in(fields_in(terms)), terms if computed else ())
 
@@ -58,9 +57,9 @@ def compute(side: Side, kept: np.ndarray, is_forecast: bool, reading: Reading) -
         return cells
     cells = cells.as_written()
     check_quantities(cells, is_forecast, reading)
-    if (signed := cells.kinds == PERCENTAGE).any() and not (is_forecast and reading.percent):
+    if (cells.kinds == PERCENTAGE).any() and not (is_forecast and reading.percent):
         reading.notes.append("in an expression, 31% was read as 0.31")
-        cells = replace(cells, numbers=cells.numbers / np.where(signed, 100, 1))
+        cells = replace(cells, numbers=cells.fractions())
     names, columns, every_field = [], [], fields_in(side.terms)
     for fields, expression in side.terms:
         places = list(map(every_field.index, fields))

@@ -87,6 +87,10 @@ class Table:
             for key in (str, key_of, lambda text: key_of(text.lstrip("#"))):
                 if places := [at for at, other in enumerate(table.header or ()) if key(other) == key(name)]:
                     table.twins |= dict.fromkeys(places[1:], places[0])
+                    if table is self and any(other.has(name) for other in others):
+                        self.reading.notes.append(
+                            f"both files have {spell(name)}: took {self.reading.source}'s"
+                        )
                     return Field(table, places[0])
         known = [other for table in (self, *others) for other in table.header or ()]
         hint = "".join(

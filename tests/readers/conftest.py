@@ -12,3 +12,14 @@ def read(tmp_path):
         return read_log(tmp_path / "log.csv", outcome, forecast, **options)
 
     return run
+
+
+@pytest.fixture
+def read_two(read, tmp_path):
+    """As `read`, with the outcomes in a second file."""
+
+    def run(content, truth, on="id", **options):
+        (tmp_path / "truth.csv").write_text(truth, "utf-8")
+        return read(content, outcomes_file=tmp_path / "truth.csv", on=on, **options)
+
+    return run

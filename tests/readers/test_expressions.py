@@ -171,7 +171,7 @@ def test_logits_and_odds_match_their_formulas(read):
         ([0.5], {"logits": True, "percent": True}, "only one of percent=True and logits=True"),
         ([[np.inf, np.inf]], {"logits": True}, "infinite"),
         (["5%"], {"logits": True}, "5% in forecasts is not a logit"),
-        ([[-150, 130]], {"odds": True}, "not decimal odds"),
+        ([[0.5, 0.5]], {"odds": True}, "not decimal odds"),
         ([[2.5, 3]], {"odds": True}, "sum to 0.733"),
     ],
 )
@@ -210,7 +210,7 @@ def test_a_small_miss_is_clipped(read, row, forecast, vector):
         ("2,0 7,1 10,1 99,0", "forecast percent odds"),
         ("-2,0 0.3,1 1.7,1", "logits"),
         ("-2.3,0 -0.1,1", ""),
-        ("-150,1 130,0", ""),
+        ("-150,1 130,0", "odds"),
         ("0.1,1 0.5,2", "labels edges"),
         ("0.1,0 0.5,1 0.7,1.7 0.8,7.5 0.1,0.1", "edges"),
         ("0.1,0 0.5,1.7", "edges"),

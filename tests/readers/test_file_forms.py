@@ -1,6 +1,7 @@
 """One small made-up log, saved in the many ways that people save files."""
 
 import bz2
+import csv
 import gzip
 import io
 import lzma
@@ -14,7 +15,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from calibgym import CalibgymError
-from calibgym.readers.formats import archives, text
+from calibgym.readers.formats import archives, batches
 from calibgym.readers.log import read_log
 
 CHANCES, OUTCOMES = [0.31, 0.5, 0.07, 1.0], [0, 1, 0, 1]
@@ -61,6 +62,13 @@ FORMS = {
     "title over semicolons": "Made-up, 2024\n" + parted_by(";", ","),
     "sep line": "sep=;\n" + parted_by(";"),
     "comments": "# p, y\n" + CLEAN.replace("Oslo", "# Rome, Milan, Turin\nOslo"),
+    "ids with hashes": CLEAN.replace("Köln", "#1").replace("Oslo", "# 3").replace("Bern", "#ff0000"),
+    "only ids with hashes": f"{HEADER}\n" + "".join(f"#{row}\n" for row in ROWS.splitlines()),
+    "ids with hashes between spaces": parted_by(" ").replace("Köln", "#a") + "# run 2\n#Rome 0.9 1 x\n",
+    "a unit separator": CLEAN.replace("Köln", "a\x1fb"),
+    "a long cell": CLEAN.replace("Köln", "x" * 300_000),
+    "a long cell of many lines": CLEAN.replace("Köln", '"' + 'Say ""yes"", or no; 1 2\n' * 15_000 + '"'),
+    "a column twice": "".join(f"{line},{line.split(',')[1]}\n" for line in CLEAN.splitlines()),
     "savetxt header": "# " + parted_by(" "),
     "blank rows": "\n" + CLEAN.replace("\n", "\n\n,,\n  \n"),
     "trailing separators": CLEAN.replace("\n", ",\n"),
@@ -106,6 +114,12 @@ def test_without_a_header_no_row_is_lost(read, title, delimiter, point):
     assert_clean(read(title + "".join(lines).translate({ord(","): delimiter, ord("."): point}), 1, 2))
 
 
+@pytest.mark.parametrize("form", FORMS)
+def test_every_form_is_read_alike_with_a_column_beside(read, form):
+    assert_clean(log := read(FORMS[form], beside=[1]))
+    assert len(log.beside) == 4
+
+
 def test_a_clean_file_needs_no_notes(read):
     assert read(CLEAN).notes == []
 
@@ -116,6 +130,7 @@ def test_a_clean_file_needs_no_notes(read):
         ("cp1252", "read as cp1252"),
         ("title", "took line 3 as the header"),
         ("comments", "skipped 1 row (line 5) holding a comment"),
+        ("blank rows", "skipped 12 rows (the first is line 3) with nothing in any cell"),
         ("R's row names", "the rows' names"),
         ("percentages", "read column 'p' as percentages"),
         ("percent signs", "read column 'p' as percentages"),
@@ -135,12 +150,25 @@ def test_rows_numbered_with_hashes_are_no_comments(read):
     assert_clean(read("#,p,y\n#1,0.31,0\n#2,0.5,1\n#3,0.07,0\n#4,1,1\n"))
 
 
+def test_a_first_row_with_a_hash_is_a_row_unless_its_forecast_has_it(read):
+    assert_clean(read(ROWS.replace("Köln", "#Köln"), 2, 3))
+    log = read("p,y\n0.31,0\n#0.9,1\n0.5,1\n0.07,0\n1,1\n")
+    assert_clean(log)
+    assert "skipped 1 row (line 3)" in log.notes[0]
+
+
+def test_the_csv_modules_limit_is_put_back(read):
+    limit = csv.field_size_limit()
+    read(CLEAN)
+    assert csv.field_size_limit() == limit < 2**30
+
+
 def test_pandas_default_header_is_not_a_row(read):
     assert_clean(read(pd.DataFrame(np.c_[CHANCES, OUTCOMES]).to_csv(), "0", "1"))
 
 
 def test_an_error_gives_the_true_line(read, monkeypatch):
-    monkeypatch.setattr(text, "_BATCH_CELLS", 1)
+    monkeypatch.setattr(batches, "_BATCH_CELLS", 1)
     top = 'Made-up\r\n\r\n"the\r\nplace",p,y\r\n# comment\r\n"a\r\nb",0.5,1\r\n\r\nc,,1\r\n'
     with pytest.raises(CalibgymError, match="line 260: -999 in column 'p'"):
         read(top + "d,0.5,0\r\n" * 250 + '"e\r\nf",-999,1\r\n')

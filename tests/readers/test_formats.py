@@ -49,6 +49,14 @@ def workbook(**sheets):
     return saved(book.save)
 
 
+def formatted_to_the_end(cell, rows):
+    book = openpyxl.Workbook()
+    for row in rows:
+        book.active.append(row)
+    book.active[cell].number_format = "0.00"
+    return saved(book.save)
+
+
 def parquet(**columns):
     return saved(lambda file: pq.write_table(pa.table(columns), file, row_group_size=2))
 
@@ -78,6 +86,17 @@ FORMS = {
     "parquet of other types": saved(FRAME.astype({"p": "Float32", "y": "boolean"}).to_parquet),
     "parquet of text": parquet(p=[Decimal(str(p)) for p in P], y=["no", "yes", "yes"]),
     "parquet of vectors": parquet(p=VECTORS, y=Y),
+    "parquet with nested columns": parquet(
+        meta=[{"model": "a", "inner": {"tag": "b"}}] * 3,
+        turns=[[{"role": "user"}]] * 3,
+        pairs=pa.array([[("k", "v")]] * 3, pa.map_(pa.string(), pa.string())),
+        p=P,
+        y=Y,
+    ),
+    "json with a key twice": LINES.replace('"y":1', '"y":1,"y":1'),
+    "xlsx formatted to its last cell": formatted_to_the_end(
+        "XFD1048576", [[*row, *"x" * 99] for row in ROWS]
+    ),
     "xlsx": saved(FRAME.to_excel),
     "xlsx with a title": workbook(
         log=[["The p; y log"], [], *([None, *row] for row in ROWS), ["Source: none"]]
@@ -114,6 +133,11 @@ def test_inner_fields_have_dotted_names(read):
     records = [{"model": model, "y": y} for model, y in zip(inner, Y, strict=True)]
     for content in json.dumps(records), parquet(model=inner, y=Y):
         assert read(content, "model.p").forecasts.tolist() == VECTORS
+
+
+def test_text_in_a_struct_is_read_across_row_groups(read):
+    content = parquet(p=P, truth=[{"label": ["no", "yes"][y], "n": 1} for y in Y])
+    assert read(content, "p", "truth.label").outcomes.tolist() == Y
 
 
 def test_float32_on_an_edge_is_not_above_it(read):

@@ -193,3 +193,70 @@ def test_a_calibrated_forecaster_is_seldom_suspected(n, d):
         outcomes = (np.log(forecasts) + rng.gumbel(size=(n, d))).argmax(axis=1)
         suspected += "brier would be" in score(forecasts, outcomes).notes[0]
     assert suspected <= 2
+
+
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(
+    ("names", "outcome", "options"),
+    [
+        ("Av>2.5,Av<2.5", "goals>2.5", {}),
+        ("Av>2.5,Av<2.5", "goals<=2", {}),
+        ("P≥3,P≤2", "2.5<goals", {}),
+        ("O2.5,U2.5", "home+away>2.5", {}),
+        ("p_over,p_under", "goals>=3", {}),
+        ("above_2,below_3", "goals", {"edges": 2.5}),
+        ("Av>2.5,Av<2.5", "side", {"labels": "under,over"}),
+        ("Av>2.5,Av<2.5", "side=='under'", {}),
+        ("Av>2.5,Av<2.5", "goals>2.5,goals<2.5", {}),
+        ("p_home,p_away", "result=='H'", {}),
+        ("B365H,B365A", "result!='A'", {}),
+        ("Av>2.5", "goals<2.5", {}),
+        ("Av>2.5", "goals>2.5", {}),
+    ],
+)
+def test_a_condition_finds_its_column_even_where_the_forecasts_are_bad(read, names, outcome, options, order):
+    chances = ("0.4,0.6", "0.7,0.3") if "," in names else ("0.4", "0.7")
+    content = f"{names},goals,home,away,side,result\n{chances[0]},3,2,1,over,H\n{chances[1]},1,0,1,under,A\n"
+    log = read(content, names.split(",")[::order], outcome, **options)
+    assert chances_of_what_came(log) == [0.4, 0.3]
+
+
+@pytest.mark.parametrize("outcome", ["home>away", "away>home", "away < home", "home-away>0"])
+def test_a_comparison_of_two_sides_is_followed_or_asked_about(read, outcome):
+    content = "p_home,p_away,home,away\n0.9,0.1,2,1\n0.2,0.8,0,1\n"
+    for names in "p_home,p_away", "p_away,p_home", "p_away":
+        assert chances_of_what_came(read(content, names, outcome)) == [0.9, 0.8]
+
+
+def test_a_direction_of_something_else_does_not_turn_a_column(read):
+    log = read("below_freezing,ice\n0.9,3\n0.2,0\n", "below_freezing", "ice>0")
+    assert chances_of_what_came(log) == [0.9, 0.8]
+
+
+@pytest.mark.parametrize(
+    ("name", "labels"),
+    [
+        (".pred_good", "good poor"),
+        (".pred_poor", "Poor good"),
+        ("xgbProbGood", "good poor"),
+        ("probgood", "good poor"),
+        ("P(>50K)", ">50K other"),
+        ("p_not_good", "poor good"),
+        ("p_not_good", "not_good good"),
+        ("p_good", "good not_good"),
+        (".pred_Class1", "Class1 Class2"),
+        ("p_M", "M B"),
+        ("prob_4", "4 2"),
+    ],
+)
+def test_a_lone_column_named_for_one_of_two_labels(read, name, labels):
+    log = read(lone(name, labels=labels.split(), low=0.4), [name])
+    assert chances_of_what_came(log) == [0.4, 0.4] and "outcome 0 is" in log.notes[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "labels"), [("good_vs_poor", "good poor"), ("p", "p e"), ("model_a", "a b")]
+)
+def test_a_lone_column_named_for_both_labels_or_neither_is_refused(read, name, labels):
+    with pytest.raises(CalibgymError, match="labels="):
+        read(lone(name, labels=labels.split()), name)

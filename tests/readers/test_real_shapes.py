@@ -35,6 +35,15 @@ CASES = [
     ("pair.npz --forecast probabilities --outcome labels", 0.05, ""),
     ("plain.csv.zip --forecast p --outcome y", 0.05, ""),
     ("plain.jsonl --forecast p --outcome y", 0.05, ""),
+    ("hash_ids.csv --forecast p --outcome y", 0.575, ""),
+    ("over_under.csv --forecast 'Av>2.5,Av<2.5' --outcome 'goals>2.5' --odds", 0.44444, "followed the names"),
+    ("long.csv --by question --classes bin --forecast value --outcome happened", 0.26, ""),
+    ("submission.csv truth.csv --on id --forecast pred --outcome won", 0.05, "left out 1 row (line 4)"),
+    ("american.csv --forecast red,blue --outcome winner --odds", 0.4225, "American"),
+    ("fractional.csv --forecast home,away --outcome winner --odds", 0.4225, "fractional"),
+    ("tokens.csv --forecast A,B --outcome answer --normalise", 0.1025, "the least is 0.5"),
+    ("twins.csv --forecast p --outcome y", 0.08, ""),
+    ("lone_label.csv --forecast .pred_good --outcome class", 0.05, "1 is 'good'"),
 ]
 
 
@@ -63,6 +72,9 @@ def test_tenths_are_asked_about(cli):
         ("'goals.csv', 'score2-score1', 'prob1,probtie,prob2', edges=[-0.5, 0.5]", 0.34667),
         ("'odds.csv', 'result', 'odds_h,odds_d,odds_a', labels='A,D,H', odds=True", 0.375),
         ("'~/logits.npy', '~/logit_labels.npy', logits=True", 0.047488),
+        ("'long.csv', 'happened', 'value', by='question', classes='bin'", 0.26),
+        ("'submission.csv', 'won', 'pred', outcomes_file='truth.csv', on=['id']", 0.05),
+        ("'tokens.csv', 'answer', 'A,B', normalise=True", 0.1025),
         ("'~/pair.npz', 'labels', 'probabilities'", 0.05),
     ],
 )

@@ -10,9 +10,7 @@ from collections.abc import Callable
 from pathlib import PurePosixPath
 from typing import IO, Any
 
-import numpy as np
-
-from calibgym.readers.arrays import not_an_array
+from calibgym.readers.arrays import load_npy
 from calibgym.readers.reading import Reading
 from calibgym.readers.table import Table
 
@@ -55,9 +53,7 @@ class Zip:
             raise reading.error("this zip archive has a password: unzip it first")
         # Only with these does zipfile stop at the size that a member declares.
         if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members):
-            raise reading.error(
-                "this zip archive is compressed by another method than deflate: unzip it first"
-            )
+            raise reading.error("this zip archive uses another method than deflate: unzip it first")
         self.names = [name for name in self._archive.namelist() if not _HIDDEN.search(name)]
 
     def read(self, name: str) -> IO[bytes]:
@@ -71,13 +67,8 @@ class Zip:
             header = [PurePosixPath(name).name for name in header]
         return Table(header, len(header), lambda places: map(self._array, places), self._reading)
 
-    def _array(self, place: int) -> np.ndarray:
-        file = self.read(self.names[place])
-        try:
-            with np.errstate(over="ignore", invalid="ignore"):
-                return np.lib.format.read_array(file, allow_pickle=False)
-        except Exception as error:
-            raise not_an_array(f"{self._reading.source}: {self.names[place]}", error) from error
+    def _array(self, place: int) -> Any:
+        return load_npy(f"{self._reading.source}: {self.names[place]}", self.read(self.names[place]))
 
 
 def check_bytes(size: int, reading: Reading) -> None:

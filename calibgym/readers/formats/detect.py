@@ -7,7 +7,6 @@ from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
 from typing import IO
 
-from calibgym.readers.arrays import NPY_MAGIC
 from calibgym.readers.cells import spell
 from calibgym.readers.formats.archives import MAX_FILE_BYTES, Zip, check_bytes, decompressed, in_memory
 from calibgym.readers.formats.encoding import open_text
@@ -25,7 +24,7 @@ _OTHER_FORMATS = {
     b"ARROW1": "an Arrow or Feather file",
     b"\x89HDF": "an HDF5 file",
     b"\x28\xb5\x2f\xfd": "compressed with Zstandard",
-    NPY_MAGIC: "a NumPy array that is packed, or whose name does not end in .npy",
+    b"\x93NUMPY": "a NumPy array that is packed, or whose name does not end in .npy",
     **dict.fromkeys((b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"), "a pickle, which is never opened"),
     **dict.fromkeys((b"<!DOCTYPE", b"<!doctype", b"<html", b"<?xml"), "a web page or XML"),
     b"version https://git-lfs": "a Git LFS pointer, without the data",

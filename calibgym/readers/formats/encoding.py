@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import json
 import re
 from collections.abc import Sequence
 from contextlib import suppress
@@ -12,13 +13,6 @@ from calibgym.readers.reading import Reading
 
 _SAMPLE_BYTES = 2**20
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a]")
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",  # it starts with UTF-16's mark, so it comes first
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8-sig",
-}
 _CODE_PAGES = [*(f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 932, 936, 949, 850)), "mac_roman"]
 
 
@@ -36,9 +30,8 @@ def open_text(file: IO[bytes], names: Sequence[str], reading: Reading) -> TextIO
 
 
 def _marked_encoding(content: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if content.startswith(mark):
-            return encoding
+    if not (encoding := json.detect_encoding(content)).endswith(("utf-8", "le", "be")):
+        return encoding
     # In UTF-16 without a mark, every digit and separator has a zero byte on the same side.
     even, odd = content[0:4096:2].count(0), content[1:4096:2].count(0)
     if abs(even - odd) > len(content[:4096]) / 4:

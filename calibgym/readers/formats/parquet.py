@@ -6,7 +6,7 @@ from calibgym.errors import require_extra
 from calibgym.readers.cells import check_size
 from calibgym.readers.formats.archives import check_bytes
 from calibgym.readers.reading import Reading
-from calibgym.readers.table import Table
+from calibgym.readers.table import Table, Use
 
 _DAMAGED = "this Parquet file is damaged or cut short"
 
@@ -24,12 +24,11 @@ def parquet_table(source: IO[bytes], reading: Reading) -> Table:
         metadata = pq.read_metadata(source)
         paths = [leaf.path for leaf in metadata.schema]
         # As a dictionary, a long text that comes in every row is held once. Nested ones fail so.
-        file = pq.ParquetFile(
-            source, read_dictionary=[leaf.name for leaf in metadata.schema if leaf.name == leaf.path]
-        )
+        plain = [leaf.name for leaf in metadata.schema if leaf.name == leaf.path]
+        file = pq.ParquetFile(source, read_dictionary=plain, pre_buffer=False)
         header = [name for field in file.schema_arrow for name in names_in(field)]
 
-    def column(place: int) -> Any:
+    def column(place: int, use: Use) -> Any:
         name, groups = header[place], map(metadata.row_group, range(metadata.num_row_groups))
         leaves = [leaf for leaf, path in enumerate(paths) if f"{path}.".startswith(f"{name}.")]
         chunks = [group.column(leaf) for group in groups for leaf in leaves]
@@ -47,7 +46,12 @@ def parquet_table(source: IO[bytes], reading: Reading) -> Table:
                 raise reading.error(f"column {name!r} must hold numbers or text")
             if pa.types.is_timestamp(values.type):  # as UTC, not as an object for each row
                 return values.to_numpy()
-            series = values.to_pandas(integer_object_nulls=values.type in (pa.int64(), pa.uint64()))
-            return series.tolist() if nested else series
+            series = values.to_pandas(integer_object_nulls=use == "text")  # a float cannot hold a long key
+            return series.tolist() if nested else series.copy()
 
-    return Table(header, len(header) if metadata.num_rows else 0, lambda places: map(column, places), reading)
+    return Table(
+        header,
+        len(header) if metadata.num_rows else 0,
+        lambda uses: map(column, uses, uses.values()),
+        reading,
+    )

@@ -4,13 +4,20 @@ pandas does not do the parsing, since it tells neither a row's line nor that a r
 """
 
 import csv
+from array import array
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import chain, islice
 
+import numpy as np
+
+from calibgym.readers.cells import check_size
 from calibgym.readers.formats.delimiters import SPACES, split
 from calibgym.readers.formats.layout import Layout, looks_like_data
 from calibgym.readers.reading import Reading, count_from
+from calibgym.readers.table import Use
+
+SEPARATOR = "\x1f"
 
 _SKIPPED = "skipped {} holding a comment, a footer or the header again"
 _EMPTY = "skipped {} with nothing in any cell"
@@ -21,60 +28,74 @@ _SLIP_ADVICE = {
 }
 
 
-def rows_in(
-    lines: Iterator[str], layout: Layout, first_is_scored: bool, reading: Reading
-) -> Iterator[tuple[int, list[str]]]:
-    """From the lines below the header: the line that each row starts on, and a cell for every column."""
-    width, last_name, last = layout.n_columns, layout.header[-1] if layout.header else None, 0
-    remarks = defaultdict[str | None, list[int]](list)
-    for line, row in _records(lines, layout, reading):
-        # Most rows are plainly neither blank, a comment nor the header, and skip the slower checks.
-        if len(row) != width or row[0].lstrip()[:1] in "#\x1a" or row[-1].strip() in (last_name, ""):
-            cells = [cell.strip(" \t\ufeff\x1a") for cell in row]
-            remarks[remark := _remark_on(cells, layout, first_is_scored, line, reading)].append(line)
-            if remark in (_SKIPPED, _EMPTY):
-                continue
-            row = row[:width] + [""] * (width - len(row))
-        yield (last := line), row
-    remarks[_EMPTY] = [line for line in remarks[_EMPTY] if line < last]
-    for remark, at in remarks.items():
-        reading.notes += (
-            [remark.format(count_from(len(at), f"{reading.unit} {at[0]}"))] if remark and at else []
-        )
+def rows_in(lines: Iterator[str], layout: Layout, uses: Mapping[int, Use], reading: Reading) -> Iterator[str]:
+    """From the lines below the header: each row as one line, with a cell for every column between SEPARATORs.
 
-
-def _records(lines: Iterator[str], layout: Layout, reading: Reading) -> Iterator[tuple[int, list[str]]]:
-    """Without quotes, `str.split` does the csv module's work in a quarter of the time."""
-    line, delimiter = layout.start + 1, layout.delimiter
-    try:
-        for text in lines:
-            if '"' not in text and delimiter != SPACES:
-                yield line, text.rstrip("\n\x1a").split(delimiter)  # DOS programs end a file with Ctrl-Z
-                line += 1
-                continue
-            reader, first = split(chain([text], lines), delimiter, strict=True), line
-            for row in islice(reader, 100):
-                yield line, row
+    At the end, the `reading` has the line that each row starts on.
+    """
+    width, mark, line = layout.n_columns, layout.delimiter, layout.start + 1
+    last_name, places = layout.header[-1] if layout.header else "\n", array("q")
+    odd_starts, header_end, remarks = (
+        f"#\t\n\ufeff{mark}",
+        f"{last_name}\n",
+        defaultdict[str, list[int]](list),
+    )
+    for text in lines:
+        if not len(places) % 1024:
+            check_size(str(reading.source), len(places), len(uses))
+        # Most lines are plainly neither quoted, blank, a comment nor the header, and need no parsing.
+        is_bare = '"' not in text and SEPARATOR not in text and mark != SPACES and text[-1] == "\n"
+        is_full = is_bare and text.count(mark) == width - 1
+        if is_full and text.lstrip(" ")[0] not in odd_starts and not text.endswith(header_end):
+            places.append(line)
+            line += 1
+            yield text.replace(mark, SEPARATOR)
+            continue
+        reader, first = split(chain([text], lines), mark, strict=True), line
+        try:
+            for row in islice(reader, 32 - len(places) % 32):
+                remark = ""
+                if len(row) != width or row[0].lstrip()[:1] in "#\x1a" or row[-1] in (last_name, ""):
+                    remarks[remark := _remark_on(row, layout, uses.get(0) == "value", line, reading)].append(
+                        line
+                    )
+                    row = row[:width] + [""] * (width - len(row))
+                if remark not in (_SKIPPED, _EMPTY):
+                    places.append(line)
+                    if (text := SEPARATOR.join(row)).count(SEPARATOR) >= width:
+                        text = SEPARATOR.join(cell.replace(SEPARATOR, " ") for cell in row)
+                    yield text.replace("\n", " ").rstrip("\x1a") + "\n"  # DOS ends a file with Ctrl-Z
                 line = first + reader.line_num
-    except csv.Error as error:
-        raise reading.error(f"the row at line {line} has a stray or unclosed quote ({error})") from error
+        except csv.Error as error:
+            raise reading.error(f"the row at line {line} has a stray or unclosed quote ({error})") from error
+    if not places:
+        raise reading.error("the file holds no rows")
+    reading.places, remarks[_EMPTY] = (
+        np.array(places),
+        [line for line in remarks[_EMPTY] if line < places[-1]],
+    )
+    for remark, at in remarks.items():
+        if (
+            remark
+            and at
+            and (note := remark.format(count_from(len(at), f"{reading.unit} {at[0]}"))) not in reading.notes
+        ):
+            reading.notes.append(note)
 
 
-def _remark_on(
-    cells: list[str], layout: Layout, first_is_scored: bool, line: int, reading: Reading
-) -> str | None:
+def _remark_on(row: list[str], layout: Layout, first_is_scored: bool, line: int, reading: Reading) -> str:
     """What to say of a row, if anything. One whose cells may have slipped is refused."""
-    width = layout.n_columns
+    width, cells = layout.n_columns, [cell.strip(" \t\ufeff\x1a") for cell in row]
     if not any(cells):
         return _EMPTY
     if (width > 1 and layout.names_in(cells) == layout.header) or layout.is_comment(cells, first_is_scored):
         return _SKIPPED
     if len(cells) == width:
-        return None
+        return ""
     if len(cells) == 1 and not looks_like_data(cells):
         return _SKIPPED
     if any(cells[width:]) or layout.delimiter == SPACES:
         advice = _SLIP_ADVICE.get(layout.delimiter, "put quotes round any cell that holds the delimiter")
         raise reading.error(f"line {line} has {len(cells)} cells where {width} are expected: {advice}")
     lacks_columns = any(layout.header[len(cells) :]) if layout.header else len(cells) < width
-    return _SHORT if lacks_columns else None
+    return _SHORT if lacks_columns else ""
