@@ -10,7 +10,6 @@ from secrets import randbits
 
 import numpy as np
 import pytest
-import torch
 from numpy.random import default_rng
 
 import calibgym
@@ -82,12 +81,6 @@ EVERY = ("random", "np.random", "torch")
         (lambda: np.random.random(), ("np.random",)),  # noqa: NPY002
         (lambda library=np: library.random.random(), ("np.random",)),
         (lambda: users_players.python_die(), ("random",)),
-        (lambda: torch.rand(1), ("torch",)),
-        (torch.nn.Dropout(), ("torch",)),
-        (
-            torch.nn.Sequential(type("Mine", (torch.nn.Module,), {"die": random.random})()),
-            ("random", "torch"),
-        ),
         (lambda: statistics.NormalDist().samples(1), EVERY),
         (lambda library=users_players: library.python_die(), EVERY),
         (lambda: calibgym.make_forecaster("mine.py:Mine"), EVERY),
@@ -96,6 +89,13 @@ EVERY = ("random", "np.random", "torch")
 )
 def test_only_the_global_generators_that_it_may_use_are_watched(part, libraries):
     assert Reach(part).libraries == libraries
+
+
+def test_a_torch_model_is_searched_for_the_users_layers():
+    torch = pytest.importorskip("torch")
+    mine = type("Mine", (torch.nn.Module,), {"die": random.random})()
+    assert Reach(lambda: torch.rand(1)).libraries == Reach(torch.nn.Dropout()).libraries == ("torch",)
+    assert Reach(torch.nn.Sequential(mine)).libraries == ("random", "torch")
 
 
 def test_a_check_of_its_class_raises_no_doubt():
