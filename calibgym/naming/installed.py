@@ -19,8 +19,8 @@ def is_installed(path: str) -> bool:
 
 
 def is_library(module_name: str) -> bool:
-    """A module that is not loaded is the user's, whose code was sent here without it."""
-    if module_name == "__main__" or module_name not in sys.modules:
+    """Whether it is ours, installed or compiled. One that is not loaded was sent here as the user's code."""
+    if module_name == "__main__" or (module := sys.modules.get(module_name)) is None:
         return False
-    package, path = module_name.partition(".")[0], vars(sys.modules[module_name]).get("__file__")
-    return package == "calibgym" or (is_installed(path) if path else package in sys.stdlib_module_names)
+    path = getattr(module, "__dict__", {}).get("__file__") or ""
+    return module_name.partition(".")[0] == "calibgym" or not path.endswith(".py") or is_installed(path)

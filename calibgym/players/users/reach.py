@@ -8,6 +8,7 @@ doubt it finds one, which changes no figure.
 import dis
 import gc
 import sys
+from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 from functools import cache, lru_cache
@@ -48,8 +49,8 @@ _CACHED_FUNCTION = type(cache(int))
 class Reach:
     """`outside` says that it reaches more than data, the user's code and deterministic libraries.
 
-    `libraries` are those whose global generators it may draw from. `objects` are all that it reaches, and
-    `variables` the modules' namespaces, each with a name that its code uses there.
+    `libraries` are those whose global generators it may draw from. `objects` are all that it reaches,
+    nearest first, and `variables` the modules' namespaces, each with a name that its code uses there.
     """
 
     def __init__(self, player: object) -> None:
@@ -57,16 +58,18 @@ class Reach:
         self.libraries: tuple[str, ...] = ()
         self.objects: dict[int, Any] = {}
         self.variables: list[tuple[dict[str, Any], str]] = []
-        stack = [player]
-        while stack:
-            value = stack.pop()
+        queue = deque([player])
+        while queue:
+            value = queue.popleft()
             if type(value) not in PLAIN and id(value) not in self.objects:
                 self.objects[id(value)] = value
-                stack += self._leads_to(value)
+                queue += self._leads_to(value)
 
     def _leads_to(self, value: Any) -> Iterator[object]:
         kind = type(value)
-        if is_generator(value):
+        if kind in (list, tuple, dict):  # nearly all of any large data
+            yield from gc.get_referents(value)
+        elif is_generator(value):
             self._go_outside(tuple(filter(None, [library_of(value)])))
         elif issubclass(kind, ModuleType):  # any of its names may be used
             self._meet("numpy.random" if value is np else value.__name__)

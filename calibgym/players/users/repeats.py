@@ -9,6 +9,7 @@ import operator
 from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import islice
 from types import CellType
 from typing import Any
 
@@ -21,7 +22,8 @@ from calibgym.randomness.global_generators import library_of
 
 SHORT_CHECK_DAYS = 64
 _GAMES_FOR_A_WHOLE_CHECK = 4
-_MOST_BYTES = 2**24  # a larger array is taken for data, and is not watched
+# A larger array, and objects further from the player, are taken for data and are not watched.
+_MOST_BYTES, _MOST_OBJECTS = 2**24, 10_000
 
 
 def days_to_check(horizon: int, n_games: int) -> int:
@@ -62,7 +64,8 @@ class SharedState:
 
     def __init__(self, reach: Reach) -> None:
         self._variables = [(names, name, names.get(name)) for names, name in reach.variables]
-        contents = ((each, _contents(each)) for each in reach.objects.values() if not library_of(each))
+        nearest = islice(reach.objects.values(), _MOST_OBJECTS)
+        contents = ((each, _contents(each)) for each in nearest if not library_of(each))
         self._contents = [(holder, held) for holder, held in contents if held is not None]
 
     def changed(self) -> bool:
