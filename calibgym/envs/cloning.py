@@ -30,6 +30,7 @@ def copy_attributes(value: Any, memo: Memo) -> Any:
     """A deep copy of an object whose state is its `__dict__`."""
     twin = memo[id(value)] = object.__new__(type(value))
     object.__setattr__(twin, "__dict__", attributes := value.__dict__.copy())  # it may be frozen
+    kind: type
     for name, part in attributes.items():
         if (kind := type(part)) in PLAIN:
             continue
@@ -88,7 +89,7 @@ def _way_to_copy(kind: type) -> Callable[[Any, Memo], Any]:
 
 
 def _copy_items(items: tuple | list, memo: Memo) -> tuple | list:
-    return type(items)([memo[id(x)] if id(x) in memo else _way_to_copy(type(x))(x, memo) for x in items])
+    return type(items)([memo[id(x)] if id(x) in memo else _way_to_copy(x.__class__)(x, memo) for x in items])
 
 
 def _copy_space(space: Space, memo: Memo) -> Space:
@@ -101,7 +102,7 @@ def _copy_space(space: Space, memo: Memo) -> Space:
 
 
 def _copy_generator(generator: np.random.Generator, memo: Memo) -> np.random.Generator:
-    bits = type(generator.bit_generator)(_QuickSeed(""))
+    bits = type(generator.bit_generator)(_QuickSeed(""))  # type: ignore[arg-type]
     bits.state = generator.bit_generator.state
     twin = memo[id(generator)] = np.random.Generator(bits)
     return twin

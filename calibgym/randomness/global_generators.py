@@ -11,6 +11,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.random import bit_generator
+from numpy.random.mtrand import get_bit_generator, set_bit_generator
 
 from calibgym.randomness.generators import same_state, set_state, state_of
 from calibgym.randomness.seeds import derive_seed
@@ -40,8 +41,8 @@ def seed_globals(seed: int, libraries: Iterable[str]) -> None:
         if library == "random":
             random.seed(derived)
         elif library == "np.random":
-            if type(np.random.get_bit_generator()) is not np.random.MT19937:  # one seed gives one game
-                np.random.set_bit_generator(_TWISTER)
+            if type(get_bit_generator()) is not np.random.MT19937:  # one seed gives one game
+                set_bit_generator(_TWISTER)
             _BUILT_IN[library].seed(derived % 2**32)
         elif (generator := global_generator(library)) is not None:
             generator.manual_seed(derived)
@@ -51,7 +52,7 @@ class SavedGlobals:
     """The states of these libraries' global generators at one moment."""
 
     def __init__(self, libraries: Iterable[str] = LIBRARIES) -> None:
-        self._numpys_bits = np.random.get_bit_generator()
+        self._numpys_bits = get_bit_generator()
         self._states = {library: _state_in(library) for library in libraries}
 
     def used(self, libraries: Iterable[str] = LIBRARIES) -> list[str]:
@@ -59,8 +60,8 @@ class SavedGlobals:
         return [name for name in libraries if not same_state(_state_in(name), self._states[name])]
 
     def restore(self, libraries: Iterable[str] = LIBRARIES) -> None:
-        if np.random.get_bit_generator() is not self._numpys_bits:
-            np.random.set_bit_generator(self._numpys_bits)
+        if get_bit_generator() is not self._numpys_bits:
+            set_bit_generator(self._numpys_bits)
         for library in libraries:
             if self._states[library] is not None:
                 set_state(global_generator(library), self._states[library])
