@@ -10,7 +10,7 @@ from calibgym.game.grid import check_resolution
 from calibgym.jobs.executors import Workers
 from calibgym.jobs.resuming import Key
 from calibgym.jobs.runner import open_runner
-from calibgym.jobs.saved import stored_settings
+from calibgym.jobs.saved import Record, stored_settings
 from calibgym.limits import check_memory, whole_number
 from calibgym.metrics.registry import MetricSpec
 from calibgym.players.sizing import choose_game
@@ -102,7 +102,11 @@ def stress_test(
     target = Target(player, game, seed, resolution, chosen)
     days = budget or standard_budget(target)
     bound = budget if chosen.bounds_every_day else None
-    settings = vars(game) | {"metric": game.metric.for_results, "seed": seed, "resolution": resolution}
+    settings: Record = vars(game) | {
+        "metric": game.metric.for_results,
+        "seed": seed,
+        "resolution": resolution,
+    }
     settings["attack_set"] = chosen.number
     stored = {"study": "stress", "forecaster": [name], "adversaries": list(added), **settings}
     stored["budget"] = budget if chosen.bounds_every_day else days

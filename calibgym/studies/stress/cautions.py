@@ -25,8 +25,11 @@ def cautions(attacks: Attacks, budget: int) -> list[str]:
         )
     if attacks.any_record("hidden_draws"):
         found.append(HIDDEN_DRAWS)
-    if not traits.repeats:
+    added = [name for name in attacks.records if name not in attacks.scripted]
+    culprits = [name for name in added if attacks.records[name].get("adversary_unrepeatable")]
+    if not traits.repeats or attacks.any_record("forecaster_unrepeatable"):
         found.append(UNREPEATABLE)
+    found += [f"The attack {name}: {UNREPEATABLE}" for name in culprits]
     if 0 < len(attacks.target.profile) < len(PROFILE):
         found.append("The game is too large to keep every bucket's forecast, so the profile has two metrics.")
     if attacks.target.game.metric in ("dce", "ece"):

@@ -93,11 +93,11 @@ def probe(target: Target, budget: int | None) -> tuple[Traits, Allowance]:
 
 def ignores_outcomes(attacks: Attacks, game: PlayedGame) -> bool:
     """Whether the leading metric's worst game gets the same forecasts with other outcomes."""
-    d, horizon = game.forecasts.shape[::-1]
+    horizon, d = game.forecasts.shape
     # Two short games may draw alike by chance, but whoever ignores outcomes also loses the floor.
     if horizon < 2 or all(attacks.records[name]["dce"] < floor(d) - MARGIN for name in attacks.ranking()):
         return False
-    shifts = np.random.default_rng(0).integers(d, size=horizon)
+    shifts = np.random.default_rng(0).integers(d, size=(horizon,))
     shifts[: horizon // 2] = 1
     name = attacks.ranking(attacks.lead)[0]
     other = replace(

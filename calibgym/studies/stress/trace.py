@@ -8,6 +8,7 @@ from calibgym.game.rules import Game
 from calibgym.jobs.saved import Record
 from calibgym.players.adversaries.sampled_copies import SampledCopies
 from calibgym.players.estimates import estimate
+from calibgym.studies.pairings import _originals
 
 _CURVE_POINTS, COSTLY_CURVE_POINTS = 256, 16
 
@@ -24,6 +25,7 @@ class Trace:
         self._outcomes = np.empty((games, game.horizon), np.int32)
         self._totals = dict.fromkeys(curve_days(game).tolist(), 0.0)
         self._distinct, self._copies_differed = np.empty(games), False
+        self._flags: Record = {}
 
     def __call__(self, loop: DailyLoop, chunk: slice) -> None:
         ledger = loop.ledger
@@ -31,15 +33,17 @@ class Trace:
         if ledger.day in self._totals:
             self._totals[ledger.day] += ledger.total().sum()
         if loop.over:
+            for side in ("forecaster", "adversary"):  # a warning would be lost on a worker
+                if any(original.unrepeatable for original in _originals(getattr(loop, side))):
+                    self._flags[f"{side}_unrepeatable"] = True
             self._copies_differed |= isinstance(loop.adversary, SampledCopies) and loop.adversary.differed
             self._distinct[chunk] = (ledger.accounts[:, :, ECE, self._game.n_outcomes] > 0).sum(axis=0)
 
     def record(self, errors: dict[str, np.ndarray]) -> Record:
         """The worst game, the mean error per day so far, the share of new forecasts, and the profile."""
-        record = self._worst_game(errors["error"]) | {
-            "curve": [total / (day * len(self._outcomes)) for day, total in self._totals.items()],
-            "distinct": self._distinct.mean() / self._game.horizon,
-        }
+        record = self._worst_game(errors["error"]) | self._flags
+        record["curve"] = [total / (day * len(self._outcomes)) for day, total in self._totals.items()]
+        record["distinct"] = self._distinct.mean() / self._game.horizon
         if self._profile:
             record["copies_differed"] = self._copies_differed
             record["brier_regret"] = (errors["brier"] - self._best_constants_brier()).mean()

@@ -124,6 +124,41 @@ def test_randomness_that_no_seed_reaches_is_named():
     assert result.private and warned(result, "The same seed gave two different games")
 
 
+class KeepsAList(calibgym.Forecaster):
+    seen = []  # noqa: RUF012
+
+    def forecast(self, hint):
+        return (1 + sum(self.seen[-9:])) / 11
+
+    def update(self, forecast, outcome):
+        self.seen.append(outcome)
+
+
+class ClearsItsList(KeepsAList):
+    """One game alone repeats, but the games of a batch share the list."""
+
+    def reset(self, game, rng):
+        self.seen.clear()
+
+
+class CountsOnItsClass(calibgym.Adversary):
+    days = 0
+
+    def choose(self, view):
+        type(self).days += 1
+        return self.days**2 // 7 % 2
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("forecaster", "foes"), [(KeepsAList, ()), (ClearsItsList, ()), ("frequency", CountsOnItsClass)]
+)
+def test_state_that_games_share_is_warned_of_once(forecaster, foes):
+    result = stress(forecaster, horizon=8, budget=4000, adversaries=foes)
+    (warning,) = [each for each in result.warnings if "same seed" in each]
+    assert ("CountsOnItsClass" in warning) == bool(foes)
+
+
 def test_it_finds_a_flaw_that_one_run_of_outcomes_sets_off():
     trigger = [1, 1, 0, 1, 0, 0, 0, 1, 1, 1]
     result = stress(users_players.Flawed(trigger), horizon=48, budget=60_000)
