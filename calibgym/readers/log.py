@@ -159,7 +159,7 @@ def _log_from(
     for written in (outcomes.cells, outcomes.cells.as_written()) if reading.missing_numbers else ():
         absent |= np.isin(written.numbers, reading.missing_numbers).any(axis=1)
     if forecasts:
-        _check_shapes(forecasts, outcomes, reading)
+        _check_shapes(forecasts, outcomes, columns, reading)
         percent = reading.percent if forecasts.terms else in_percent(forecasts.cells, reading)
         absent |= _absent(forecasts.cells, [], reading) | missing_forecasts(forecasts.cells, percent, reading)
     elif reading.logits or reading.odds or reading.normalise:
@@ -199,10 +199,10 @@ def _absent(cells: Cells, labels: list[str], reading: Reading) -> np.ndarray:
     return np.asarray((blank | cells.words_that(lambda word: fold(word) in words)).any(axis=1))
 
 
-def _check_shapes(forecasts: Side, outcomes: Side, reading: Reading) -> None:
+def _check_shapes(forecasts: Side, outcomes: Side, columns: list[str] | None, reading: Reading) -> None:
     (n, d), n_outcomes = forecasts.cells.numbers.shape, len(outcomes.cells.numbers)
     if n != n_outcomes:
         turned = ": a forecast is a row, so transpose them" if d == n_outcomes else ""
         raise reading.error(f"there are {n:,} forecasts and {n_outcomes:,} outcomes{turned}")
-    if d > MAX_OUTCOMES:
+    if (d := max(d, len(columns or ()))) > MAX_OUTCOMES:
         raise reading.error(f"the forecasts have {d:,} outcomes, past the limit of {MAX_OUTCOMES:,}")

@@ -11,7 +11,7 @@ import numpy as np
 
 from calibgym.errors import CalibgymError, brief
 from calibgym.readers.arrays import as_columns
-from calibgym.readers.cells import Cells, cells_of, check_size, key_of, spell
+from calibgym.readers.cells import Cells, as_text, cells_of, check_size, key_of, spell
 from calibgym.readers.expressions import Expression, has_operators
 from calibgym.readers.reading import Reading, listing, split_list
 
@@ -111,7 +111,7 @@ class Table:
                 raise reading.error(f"{title} has {len(values):,} rows, where others have {n:,}")
             check_size(str(reading.source), n, len(uses))
         for place, twin in self.twins.items():
-            if not np.array_equal(self.columns[place].astype(str), self.columns[twin].astype(str)):
+            if list(map(as_text, self.columns[place].flat)) != list(map(as_text, self.columns[twin].flat)):
                 raise reading.error(
                     f"columns {twin + 1} and {place + 1} are both called {spell(Field(self, twin).name)}, "
                     "and they differ: give one by its number"

@@ -157,6 +157,10 @@ def test_a_first_row_with_a_hash_is_a_row_unless_its_forecast_has_it(read):
     assert "skipped 1 row (line 3)" in log.notes[0]
 
 
+def test_a_lone_row_below_comments_is_a_row(read):
+    assert read("# run 2\n# p,y\n0.25,1\n", 1, 2).forecasts.tolist() == [[0.75, 0.25]]
+
+
 def test_the_csv_modules_limit_is_put_back(read):
     limit = csv.field_size_limit()
     read(CLEAN)

@@ -32,12 +32,14 @@ class Layout(NamedTuple):
 
     def is_comment(self, row: list[str], first_is_scored: bool = False) -> bool:
         """Whether it starts with # and lacks the table's shape. No number that is scored starts so."""
-        if not _COMMENT.match(row[0].lstrip()):
+        if not _COMMENT.match(first := row[0].lstrip()):
             return False
-        if len(row) == 1 or len(row) < self.width or (first_is_scored and 0 in self.data_columns):
-            return len(row) > 1 or self.width > 1 or not re.match(r"#\d", row[0]) or 0 in self.data_columns
+        if len(row) < self.width or any(row[max(self.width, self.n_columns) :]):
+            return True
+        if (first_is_scored or self.width == 1) and 0 in self.data_columns:
+            return True
         fit = sum(_look_of(row[column]) for column in self.data_columns if column)
-        return any(row[max(self.width, self.n_columns) :]) or fit < bool(_SPACED.match(row[0]))
+        return not first[1:2].isdigit() if self.width == 1 else fit < bool(_SPACED.match(first))
 
     def headed_by(self, rows: list[list[str]], place: int) -> "Layout":
         return self._replace(header=self.names_in(rows[place]), start=place + 1)
@@ -69,13 +71,14 @@ def _layout_of(lines: Sequence[str], names: Names, known: str | None) -> Layout:
 
 
 def _shape(rows: list[list[str]], body: list[str], delimiter: str) -> Layout:
+    """The later rows tell which columns hold data: those with a # only if the others show none."""
     width = usual_width(body, delimiter)
     full = [row for row in rows if len(row) == width and any(map(str.strip, row))]
-    full = [row for row in full if not _COMMENT.match(row[0].lstrip())][1:] or full
-    later = [list(map(_look_of, row)) for row in full[(len(full) - 1) // 2 :]]
-    return Layout(
-        delimiter, width, [column for column in range(width) if sum(row[column] for row in later) > 0]
-    )
+    for sample in [row for row in full if not _COMMENT.match(row[0].lstrip())], full:
+        looks = [list(map(_look_of, row)) for row in sample[len(sample) // 2 :]]
+        if data_columns := [column for column in range(width) if sum(row[column] for row in looks) > 0]:
+            break
+    return Layout(delimiter, width, data_columns)
 
 
 def _by_names(rows: list[list[str]], names: Names, layout: Layout) -> Layout | None:
