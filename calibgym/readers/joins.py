@@ -23,7 +23,7 @@ def join(ours: Sequence[Field], theirs: Sequence[Field], may_repeat: bool) -> np
     if (repeated := filled.duplicated()).any():
         raise second.error(
             f"{key_at(theirs, row := repeated.idxmax())} comes again, and a key can have only one outcome: "
-            f"give {first.flag('on')} every column that tells the rows apart",
+            f"{first.flag('on')} needs every column that tells the rows apart",
             row,
         )
     rows = left.merge(filled.reset_index(), "left")["index"].fillna(-1).to_numpy(np.int64)

@@ -31,7 +31,7 @@ class Questions:
         table = pd.DataFrame({"question": self.of_row, "class": of_class})
         if (repeated := table.duplicated()).any():
             raise reading.error(
-                f"{key_at([*by, classes], row := repeated.argmax())} comes again: give {reading.flag('by')} "
+                f"{key_at([*by, classes], row := repeated.argmax())} comes again: {reading.flag('by')} needs "
                 "every column that tells the questions apart, such as the model or the date",
                 row,
             )

@@ -17,16 +17,18 @@ def measure(n=1_000_000):
     long = frame.assign(q=frame.id // 2, bin=frame.id % 2, y=frame.id % 2)
     wide = frame[: n // 100].join(pd.DataFrame(rng.normal(size=(n // 100, 50)).round(3), columns=features))
     header, lines = wide.to_csv(index=False).split("\n", 1)
-    read_rows, rows = frame.to_csv(index=False), []
+    plain, rows = frame.to_csv(index=False), []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "log.csv"
         for label, content, options in [
-            ("plain", read_rows, {}),
-            ("joined", read_rows, {"outcomes_file": path, "on": "id"}),
+            ("plain", plain, {}),
+            ("joined", plain, {"outcomes_file": path, "on": "id"}),
             ("long", long.to_csv(index=False), {"by": "q", "classes": "bin", "normalise": True}),
             ("50 features", f"{header}\n{lines * 100}", {"beside": features}),
         ]:
             path.write_text(content)
+            if not rows:
+                read_log(path, "y", "p")  # loads the kernel
             ours, theirs = _seconds(read_log, path, "y", "p", **options), _seconds(pd.read_csv, path)
             rows.append((f"read CSV, {label}, {n:,} rows", f"{ours:.1f} s, {ours / theirs:.1f} × pandas"))
     return rows
