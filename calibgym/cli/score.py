@@ -120,11 +120,10 @@ def _read_features(read: Callable[..., "Log"], features: str) -> "Log":
     try:
         return read(beside=features)
     except CalibgymError:
-        if len(names := [name for name in features.split(",") if name.strip() != "row"]) > features.count(
-            ","
-        ):
+        others = ",".join(name for name in features.split(",") if name.strip() != "row")
+        if others == features:
             raise
-        return read(beside=",".join(names))
+        return read(beside=others)
 
 
 def _document(result: "Score") -> dict[str, Any]:
@@ -132,11 +131,9 @@ def _document(result: "Score") -> dict[str, Any]:
     segment, groups, mended = result.worst_segment, result.groups, result.calibrated
     records = None if groups is None else groups.to_dict("records")
     for record in records or []:
-        if not isinstance(record["value"], str | int | float | None) or record["value"] in (
-            math.inf,
-            -math.inf,
-        ):
-            record["value"] = str(record["value"])
+        value = record["value"]
+        if not (math.isfinite(value) if isinstance(value, float) else isinstance(value, str | int | None)):
+            record["value"] = str(value)
     return vars(result) | {
         "groups": records,
         "worst_segment": segment and segment._facts(),

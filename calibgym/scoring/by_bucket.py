@@ -11,7 +11,7 @@ from calibgym.metrics.ece import Ece
 from calibgym.metrics.squared import Squared
 from calibgym.scoring.lines import Figure
 
-_NUMBERS_AT_ONCE = 2**17
+_NUMBERS_AT_ONCE = 2**15
 
 
 class BucketFigures(NamedTuple):
@@ -29,7 +29,7 @@ def bucket_figures(forecasts: np.ndarray, outcomes: np.ndarray) -> BucketFigures
     totals, step = np.zeros((2, 2)), max(1, _NUMBERS_AT_ONCE // forecasts.shape[1])
     for start in range(0, len(counts), step):  # both are sums over buckets, and pieces save memory
         piece = slice(start, start + step)
-        points = forecasts[rows[piece]]
+        points = forecasts.take(rows[piece], axis=0)
         totals[:, 0] += [metric.total(points, counts[piece], biases[piece]) for metric in (Ece(), Squared())]
         totals[:, 1] += _totals_if_calibrated(points, counts[piece])
     return BucketFigures(counts, *(Figure(*pair) for pair in (totals / len(buckets)).tolist()))

@@ -1,5 +1,6 @@
 """The columns that a user gives beside a log, as `groups` or `features`."""
 
+import contextlib
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,8 +11,6 @@ from calibgym.errors import CalibgymError, brief
 
 Columns = dict[str, pd.Series]
 
-_KINDS_THAT_COMPARE = ("string", "boolean", "empty")
-
 
 def columns_from(title: str, given: Any, kept: np.ndarray, forecasts: Any, outcomes: Any) -> Columns:
     """The `kept` rows of a table, a dict of columns or one column, each under its name as text."""
@@ -19,7 +18,7 @@ def columns_from(title: str, given: Any, kept: np.ndarray, forecasts: Any, outco
     named = _named(title, given)
     indexed = [values for _, values in named if isinstance(values, pd.Series)][:1]
     for name, values in named:
-        if (name := str(name)) in columns:
+        if (name := _as_text(name)) in columns:
             raise CalibgymError(f"{title} has two columns called {brief(name)}")
         column = _as_series(f"column {brief(name)} of {title}", values)
         if len(column) != len(kept):
@@ -68,7 +67,16 @@ def plain(column: pd.Series) -> pd.Series:
         dates = pd.to_datetime(column, errors="coerce")
         if dates.isna().equals(column.isna()):
             return dates
-    return column if kind in _KINDS_THAT_COMPARE else column.map(str, na_action="ignore")
+    if kind == "string":
+        with contextlib.suppress(UnicodeEncodeError):
+            "".join(column.dropna().tolist()).encode()
+            return column
+    return column if kind in ("boolean", "empty") else column.map(_as_text, na_action="ignore")
+
+
+def _as_text(value: object) -> str:
+    """pandas cannot hold a lone surrogate."""
+    return str(value).encode(errors="backslashreplace").decode()
 
 
 def _named(title: str, given: Any) -> list[tuple[Any, Any]]:
@@ -91,7 +99,10 @@ def _named(title: str, given: Any) -> list[tuple[Any, Any]]:
 def _as_series(title: str, values: Any) -> pd.Series:
     if not pd.api.types.is_list_like(values, allow_sets=False) or getattr(values, "ndim", 1) != 1:
         raise CalibgymError(f"{title} must hold a value for each row, not {brief(values)}")
-    return pd.Series(values, copy=False)
+    try:
+        return pd.Series(values, copy=False)
+    except UnicodeEncodeError:
+        return pd.Series(values, dtype=object)
 
 
 def _check_index(title: str, column: pd.Series, others: list[Any]) -> None:

@@ -12,7 +12,7 @@ import numpy as np
 from calibgym.jit import kernel
 
 _ENOUGH = 50  # redraws as large as the log's, at which the count stops
-_LEAST_DRAWS, _MOST_AT_ONCE = 128, 2048
+_LEAST_DRAWS, _MOST_AT_ONCE = 96, 2048
 _QUICK_WORK = 3 * 10**7  # draws × probabilities that cost little beside the other measures
 _POINTS_AT_ONCE = 2**18
 _RUN = 256  # look-ups that wait for memory together

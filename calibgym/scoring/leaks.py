@@ -6,7 +6,7 @@ import numpy as np
 
 _ALMOST_ALWAYS = 0.2  # of the disagreements between rows that are paired at random
 _LEAST_DISAGREEMENTS = 4
-_FLUKE = 0.005
+_FLUKE = 0.002
 
 
 class LeakGuard:
@@ -50,6 +50,9 @@ def _ends_with_all_of_one(in_order: np.ndarray, errors: np.ndarray) -> bool:
     """An outcome too rare to judge by neighbours leaks if it is all at one end, and the model missed it."""
     last = in_order == in_order[-1]
     n, count = len(last), int(last.sum())
+    if not last[-count:].all():
+        return False
     ways = math.lgamma(n + 1) - math.lgamma(count + 1) - math.lgamma(n - count + 1)
+    as_rare = np.count_nonzero(np.unique_counts(in_order).counts <= count)
     surprised = 4 * n * errors[in_order[-1]] > min(count, n - count)
-    return bool(last[-count:].all() and math.exp(-ways) < _FLUKE and surprised)
+    return bool(as_rare * math.exp(-ways) < _FLUKE and surprised)

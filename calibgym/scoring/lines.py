@@ -16,6 +16,7 @@ from calibgym.metrics.cutoff import Cutoff
 _GROUPS = 256
 _DRAWS = 400  # shared among the events that a measure averages over
 _POINTS_AT_ONCE = 2**18
+_ONE = np.uint64(1)
 
 
 class Figure(NamedTuple):
@@ -35,8 +36,9 @@ class Lines(NamedTuple):
 
 
 class Interval(NamedTuple):
-    """The `n` rows whose probability is from `low` to `high`: its mean, and how often the event came."""
+    """The `n` rows that gave `outcome` a chance from `low` to `high`: its mean, and how often it came."""
 
+    outcome: int
     low: float
     high: float
     n: int
@@ -76,7 +78,8 @@ def worst_interval(forecasts: np.ndarray, outcomes: np.ndarray, outcome: int) ->
     start, end = sorted([running.argmin(), running.argmax()])
     values, counts, sums = (array[0, start : max(end, start + 1)] for array in lines[:3])
     n, expected = int(counts.sum()), float(values @ counts)
-    return Interval(float(values[0]), float(values[-1]), n, expected / n, round(expected - sums.sum()) / n)
+    came = round(expected - sums.sum())
+    return Interval(outcome, float(values[0]), float(values[-1]), n, expected / n, came / n)
 
 
 def _sorted_lines(chances: np.ndarray, outcomes: np.ndarray, room: np.ndarray) -> Lines:
@@ -87,21 +90,21 @@ def _sorted_lines(chances: np.ndarray, outcomes: np.ndarray, room: np.ndarray) -
     np.left_shift(chances.T.view(np.uint64), 1, out=keys)
     keys |= outcomes == np.arange(len(keys))[:, None]
     keys.sort()
-    np.bitwise_and(keys, 1, out=sums, casting="unsafe")
-    keys >>= 1
-    lengths = _pool(values, counts, sums)
+    lengths = _pool(keys, values, counts, sums)
     values, counts, sums = (np.ascontiguousarray(a[:, : lengths.max()]) for a in (values, counts, sums))
     return Lines(values, counts, sums, lengths)
 
 
 @kernel
-def _pool(values: np.ndarray, counts: np.ndarray, sums: np.ndarray) -> np.ndarray:
-    """Join equal values in place, and give the lengths. `sums` comes in as whether each row's event came."""
+def _pool(keys: np.ndarray, values: np.ndarray, counts: np.ndarray, sums: np.ndarray) -> np.ndarray:
+    """Join equal values in place, and give the lengths. `keys` is the memory of `values`, as bits."""
     lengths = np.zeros(len(values), np.int64)
     for line in range(len(values)):
         last = -1
         for row in range(values.shape[1]):
-            value, came = values[line, row], sums[line, row]
+            came = keys[line, row] & _ONE
+            keys[line, row] >>= _ONE
+            value = values[line, row]
             if last < 0 or value - values[line, last] > SAME:
                 last += 1
                 values[line, last], counts[line, last], sums[line, last] = value, 0, 0

@@ -15,7 +15,7 @@ from calibgym.readers.log import Log, log_from_arrays
 from calibgym.readers.reading import Reading, Values, listing
 from calibgym.scoring.cutoff_chance import cutoff_chance
 from calibgym.scoring.leaks import LeakGuard
-from calibgym.scoring.lines import worst_interval
+from calibgym.scoring.lines import Interval, worst_interval
 from calibgym.scoring.measures import measure, on_grid
 from calibgym.scoring.result import Score, Segment, worst_first
 from calibgym.scoring.summary import Finding, summarise
@@ -146,26 +146,37 @@ class _Scoring:
 
     def judge(self, log: Log, forecasts: np.ndarray, segment: Segment | None) -> Score:
         """`forecasts` are the log's, on the grid."""
-        result, groups = measure(log, forecasts, self.resolution, self.binned), []
+        outcomes, groups = log.outcomes, []
+        p_value, outcome = cutoff_chance(forecasts, outcomes, self.seed)
+        result = measure(log, forecasts, self.resolution, self.binned)
+        result = replace(result, p_value=p_value, worst_segment=segment)
         if self.attributes is not None:
             from calibgym.scoring.groups import group_table
 
-            table = group_table(forecasts, log.outcomes, self.attributes, self.binned.bins, self.seed)
+            table = group_table(forecasts, outcomes, self.attributes, self.binned.bins, self.seed)
             result = replace(result, groups=table)
-            ranked = worst_first(table[~table.attribute.isin(self.leaks)])
-            groups = [Finding(row.p_value, row.group) for row in ranked.itertuples()]
-            if groups:
-                numbers, values = self.attributes[ranked.attribute.iloc[0]]
-                rows = numbers == values.index(ranked.value.iloc[0])
-                worst = self._find(forecasts[rows], log.outcomes[rows])
-                groups[0] = worst._replace(p_value=groups[0].p_value, rule=groups[0].rule)
-        whole = self._find(forecasts, log.outcomes)
-        result = replace(result, p_value=whole.p_value, worst_segment=segment)
-        return replace(result, summary=summarise(result, whole, groups, log.names))
+            for row in worst_first(table[~table.attribute.isin(self.leaks)]).itertuples():
+                locate = partial(self._locate, forecasts, outcomes, self.attributes[row.attribute], row.value)
+                stands_out = row.cutoff_calibration - row.if_calibrated > result.cutoff_calibration
+                groups.append(Finding(row.p_value, locate, row.group, stands_out))
+        whole = Finding(p_value, partial(worst_interval, forecasts, outcomes, outcome))
+        stands_out = segment is not None and _stands_out(segment, forecasts, outcomes)
+        return replace(result, summary=summarise(result, whole, groups, stands_out, log.names))
 
-    def _find(self, forecasts: np.ndarray, outcomes: np.ndarray) -> Finding:
-        p_value, outcome = cutoff_chance(forecasts, outcomes, self.seed)
-        return Finding(p_value, "", outcome, partial(worst_interval, forecasts, outcomes, outcome))
+    def _locate(
+        self, forecasts: np.ndarray, outcomes: np.ndarray, attribute: "Attribute", value: Any
+    ) -> Interval:
+        rows = attribute.numbers == attribute.values.index(value)
+        group = forecasts[rows], outcomes[rows]
+        return worst_interval(*group, cutoff_chance(*group, self.seed).worst_outcome)
+
+
+def _stands_out(segment: Segment, forecasts: np.ndarray, outcomes: np.ndarray) -> bool:
+    """Whether its bias passes the whole log's by two standard errors."""
+    bias = segment.forecast - segment.frequency
+    overall = forecasts[:, segment.outcome].mean() - (outcomes == segment.outcome).mean()
+    error = np.sqrt(segment.frequency * (1 - segment.frequency) / segment.n)
+    return bool(np.sign(bias) * (bias - overall) > 2 * error)
 
 
 def _search(log: Log, forecasts: np.ndarray, columns: "Columns", seed: int) -> Segment | None:

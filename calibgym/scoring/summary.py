@@ -11,23 +11,28 @@ import numpy as np
 
 from calibgym.display.terminal import printable
 from calibgym.scoring.lines import Interval
-from calibgym.scoring.result import Score
+from calibgym.scoring.result import Score, Segment
 from calibgym.scoring.wording import LEAST_SHOWN, counted, joined, percentages, spell_p
 
 LEVEL = 0.05
 
 
 class Finding(NamedTuple):
-    """Of the log, or of the group with this `rule`. `interval` finds where `outcome` is furthest off."""
+    """Of the whole log, or of the group with this `rule`. `locate` gives where it is furthest off."""
 
     p_value: float
+    locate: Callable[[], Interval]
     rule: str = ""
-    outcome: int = 0
-    interval: Callable[[], Interval] | None = None
+    stands_out: bool = False  # from the whole log
 
 
-def summarise(result: Score, whole: Finding, groups: Sequence[Finding], names: Sequence[str] | None) -> str:
-    """`groups` are those that count as evidence, with the worst first."""
+def summarise(
+    result: Score, whole: Finding, groups: Sequence[Finding], stands_out: bool, names: Sequence[str] | None
+) -> str:
+    """`groups` are those that count as evidence, worst first. `stands_out` is said of the worst segment.
+
+    Where the whole log is off, so is any part of it, and a part leads only if it is clearly worse.
+    """
     segment = result.worst_segment
     tests = {"the log as a whole": whole.p_value}
     if groups:
@@ -35,26 +40,23 @@ def summarise(result: Score, whole: Finding, groups: Sequence[Finding], names: S
     if segment:
         tests["the worst segment"] = segment.p_value
     level = LEVEL / len(tests)
-    others = sum(group.p_value < level for group in groups)
+    all_off, bad_groups = whole.p_value < level, [group for group in groups if group.p_value < level]
+    group = next((group for group in bad_groups if group.stands_out or not all_off), None)
+    also = [counted(len(bad_groups), "group")] * bool(bad_groups) + ["the log as a whole"] * all_off
 
-    if segment and segment.p_value < level:
-        said, came = percentages(segment.forecast, segment.frequency)
-        share = percentages(segment.rows.sum() / result.n)[0]
-        way = "high" if segment.forecast > segment.frequency else "low"
-        claim = (
-            f"Where {segment.rule} ({share} of the rows), the forecasts of "
-            f"{outcome_name(segment.outcome, names)} are too {way}: in {counted(segment.n, 'such row')} held "
-            f"back from the search they averaged {said}, and it came {came} of the time"
+    if segment and segment.p_value < level and (stands_out or not all_off):
+        p_value, claim = segment.p_value, _of_segment(segment, result.n, names)
+    elif group:
+        p_value, claim = (
+            group.p_value,
+            f"Where {group.rule}, the forecasts are off, {_most_of_all(group, names)}",
         )
-        p_value, also = segment.p_value, [counted(others, "group")] * bool(others)
-    elif others:
-        claim = f"Where {groups[0].rule}, the forecasts are off, {_most_of_all(groups[0], names)}"
-        p_value, also = groups[0].p_value, [counted(others - 1, "other group")] * (others > 1)
-    elif whole.p_value < level:
-        return f"The forecasts are off, {_most_of_all(whole, names)}; {_how_sure(whole.p_value, len(tests))}."
+        also[:1] = [counted(len(bad_groups) - 1, "other group")] * (len(bad_groups) > 1)
+    elif all_off:
+        p_value, claim = whole.p_value, f"The forecasts are off, {_most_of_all(whole, names)}"
+        also.pop()
     else:
         return _nothing_shown(tests)
-    also += ["the log as a whole"] * (whole.p_value < level)
     more = f"; they are also off in {joined(also)}" * bool(also)
     return f"{claim}; {_how_sure(p_value, len(tests))}{more}."
 
@@ -63,13 +65,21 @@ def outcome_name(outcome: int, names: Sequence[str] | None) -> str:
     return f"'{printable(names[outcome])}'" if names else f"outcome {outcome}"
 
 
-def _most_of_all(finding: Finding, names: Sequence[str] | None) -> str:
-    assert finding.interval is not None
-    low, high, n, *shares = finding.interval()
-    said, came = percentages(*shares)
-    rows = (
-        f"most of all in the {counted(n, 'row')} that gave {outcome_name(finding.outcome, names)} a chance of"
+def _of_segment(segment: Segment, n: int, names: Sequence[str] | None) -> str:
+    [share] = percentages(segment.rows.sum() / n)
+    said, came = percentages(segment.forecast, segment.frequency)
+    way = "high" if segment.forecast > segment.frequency else "low"
+    return (
+        f"Where {segment.rule} ({share} of the rows), the forecasts of "
+        f"{outcome_name(segment.outcome, names)} are too {way}: in {counted(segment.n, 'such row')} held "
+        f"back from the search they averaged {said}, and it came {came} of the time"
     )
+
+
+def _most_of_all(finding: Finding, names: Sequence[str] | None) -> str:
+    outcome, low, high, n, *shares = finding.locate()
+    said, came = percentages(*shares)
+    rows = f"most of all in the {counted(n, 'row')} that gave {outcome_name(outcome, names)} a chance of"
     if low == high:
         return f"{rows} {said}: it came {came} of the time"
     return (

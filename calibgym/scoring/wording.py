@@ -9,6 +9,8 @@ import numpy as np
 
 LEAST_SHOWN = 0.0001
 
+_MOST_PLACES = 5
+
 
 def condition(name: str, sign: str, value: Any) -> str:
     """As pandas' `query` would take it, but for a missing value."""
@@ -37,12 +39,19 @@ def spell_p(p_value: float, signed: bool = False) -> str:
 
 
 def percentages(*shares: float) -> list[str]:
-    """With the fewest decimals that tell them apart, and from 0% and 100%."""
-    distinct = {0.0, 1.0, *shares}
-    places = next((k for k in range(6) if len({f"{100 * x:.{k}f}" for x in distinct}) == len(distinct)), 6)
-    if 0 < max(shares) - min(shares) < 5 * 10.0 ** (-2 - places):  # or rounding would stretch a small gap
-        places += 1
-    return [f"{share:.{0 if share in (0, 1) else places}%}" for share in shares]
+    """With the fewest decimals that show the gap between them, and that tell each from 0% and 100%."""
+    gap = max(shares) - min(shares)
+    for_gap = next((k for k in range(_MOST_PLACES) if not 0 < gap < 5 * 10.0 ** (-2 - k)), _MOST_PLACES)
+    return [_percentage(share, for_gap) for share in shares]
+
+
+def _percentage(share: float, least_places: int) -> str:
+    if share in (0, 1):
+        return f"{share:.0%}"
+    for places in range(least_places, _MOST_PLACES + 1):
+        if min(share, 1 - share) >= 10.0 ** (-2 - places):
+            return f"{share:.{places}%}"
+    return f"almost {share:.0%}"
 
 
 def counted(count: int, noun: str) -> str:

@@ -81,6 +81,7 @@ def test_one_bad_group_stands_out(n_groups, rows):
         ({"x": pd.array([True, None, True, False])}, [False, True, None]),
         ({"x": [datetime.date(2024, 1, 2)] * 3 + [None]}, [pd.Timestamp("2024-01-02"), None]),
         ({"x": [decimal.Decimal("1.5")] * 4}, [1.5]),
+        ({"\ud800": ["\ud800", "a", "a", "a"]}, ["\\ud800", "a"]),
         ({}, []),
     ],
 )

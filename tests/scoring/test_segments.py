@@ -227,6 +227,10 @@ def test_a_rare_outcome_or_a_good_model_is_no_leak(rng, frame):
         assert search(binary(chances), rng.random(N) < chances, frame.assign(old=frame.age > 50))[1] == []
 
 
+def test_outcomes_that_come_once_are_no_leak(rng, frame):
+    assert search(np.full((1200, 1000), 0.001), rng.integers(1000, size=1200), frame[:1200])[1] == []
+
+
 @pytest.mark.parametrize("n", [1, 2, 3, 5, 9])
 def test_a_tiny_log_has_a_segment_or_a_note(n):
     with warnings.catch_warnings(action="ignore"):

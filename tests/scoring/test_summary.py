@@ -30,7 +30,7 @@ from calibgym.scoring.wording import percentages, spell_p
 def test_it_allows_for_making_three_tests(p_value, start, end):
     segment = Segment("x > 1", np.array([True, False]), 1, 10, 0.2, 0.6, p_value)
     result = replace(score(0.5, [0, 1]), worst_segment=segment)
-    sentence = summarise(result, Finding(0.5), [Finding(0.4)], ["dry", "wet"])
+    sentence = summarise(result, Finding(0.5, None), [Finding(0.4, None)], True, ["dry", "wet"])
     assert sentence.startswith(start) and end in sentence
     assert "calibrated" not in sentence and "also" not in sentence
 
@@ -45,10 +45,19 @@ def test_it_says_where_the_whole_log_is_furthest_off():
     )
 
 
+def test_an_error_that_is_everywhere_is_not_pinned_on_some_rows():
+    rng = np.random.default_rng(0)
+    columns = {"plan": rng.integers(3, size=3000)}
+    result = score(0.3, rng.random(3000) < 0.45, groups=columns, features=columns)
+    assert result.worst_segment.p_value < 0.001 and result.summary.startswith("The forecasts are off, most")
+    assert result.summary.endswith("; they are also off in 3 groups.")
+
+
 def test_rounding_never_flatters_a_finding():
     assert [spell_p(p) for p in (0.0491, 0.05, 0.00101, 1, 0)] == ["0.05", "0.05", "0.0011", "1", "< 0.0001"]
     assert percentages(0.504, 0.496) == ["50.4%", "49.6%"]
     assert percentages(0.0004, 0) == ["0.040%", "0%"]
+    assert percentages(1e-50, 0.072) == ["almost 0%", "7%"]
 
 
 def test_every_measure_on_exact_buckets_is_said_to_mislead_where_forecasts_are_distinct():
