@@ -157,7 +157,7 @@ class _Scoring:
             result = replace(result, groups=table)
             for row in worst_first(table[~table.attribute.isin(self.leaks)]).itertuples():
                 locate = partial(self._locate, forecasts, outcomes, self.attributes[row.attribute], row.value)
-                stands_out = row.cutoff_calibration - row.if_calibrated > result.cutoff_calibration
+                stands_out = row.cutoff_calibration - 2 * row.if_calibrated > result.cutoff_calibration
                 groups.append(Finding(row.p_value, locate, row.group, stands_out))
         whole = Finding(p_value, partial(worst_interval, forecasts, outcomes, outcome))
         stands_out = segment is not None and _stands_out(segment, forecasts, outcomes)

@@ -5,7 +5,7 @@ are fresh, and one exact test on them is honest however many segments were tried
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import combinations_with_replacement
 from typing import NamedTuple
 
@@ -114,9 +114,9 @@ class SegmentSearch:
             table = np.zeros((members[a].shape[1], members[b].shape[1], 3))
             _tally(levels[a], levels[b], terms, table)
             sums = members[a] @ table.transpose(2, 0, 1) @ members[b].T
-            merits = self._merits(*sums, n_conditions**2 / 2)
+            merits = self._merits(sums, n_conditions**2 / 2)
             if a == b:  # a condition with itself is that condition alone
-                np.fill_diagonal(merits, self._merits(*sums.diagonal(0, 1, 2), n_conditions))
+                np.fill_diagonal(merits, self._merits(sums.diagonal(0, 1, 2), n_conditions))
             for i, j in _above(merits, best.merit if best else -np.inf):
                 rows = features[a].rows(i) & features[b].rows(j)
                 if rows.mean() >= LEAST_SHARE and rows[self._measuring].any():
@@ -146,7 +146,7 @@ class SegmentSearch:
                 entries = np.ones(n), feature.levels[self._half], np.arange(n + 1)
                 by_level = csc_array(entries, (feature.members.shape[1], n))
                 sums.append([feature.members @ (by_level @ term) for term in terms])
-            worst[piece] = np.max([self._merits(*each, tests).max(axis=0) for each in sums], axis=0)
+            worst[piece] = np.max([self._merits(each, tests).max(axis=0) for each in sums], axis=0)
         return np.argsort(-worst, kind="stable")[:_MOST_OUTCOMES].tolist()
 
     def _terms(self, outcomes: slice) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -158,13 +158,13 @@ class SegmentSearch:
         biases = chances - (self._outcomes[self._half, None] == outcomes.start + np.arange(chances.shape[1]))
         return np.ones_like(biases), biases, (chances * (1 - chances) + biases**2) / 2
 
-    def _merits(
-        self, counts: np.ndarray, biases: np.ndarray, variances: np.ndarray, tried: float
-    ) -> np.ndarray:
+    def _merits(self, sums: Iterable[np.ndarray], tried: float) -> np.ndarray:
         """|Mean bias|, less as many standard errors as the luckiest of so many segments would show.
 
-        Below 0 it is in standard errors, or rows that are too sure to have any bias would rank first.
+        `sums` are those of the three terms. Below 0 it is in standard errors, or rows that are too sure to
+        have any bias would rank first.
         """
+        counts, biases, variances = sums
         noise = np.sqrt(variances) + 1e-12
         excess = np.abs(biases) - _OVERLAP * math.sqrt(2 * math.log(max(tried, 2))) * noise
         merits = excess / np.where(excess > 0, counts, noise)
