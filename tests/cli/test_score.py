@@ -126,7 +126,7 @@ def test_a_long_table_is_joined_normalised_and_grouped(cli, tmp_path):
         ("nothing.csv", "there is no file nothing.csv"),
         (".", "is a folder"),
         ("p.npy", "give the outcomes' .npy file too"),
-        ("log.csv y.npy", "a .npy file goes only with another"),
+        ("log.csv y.npy", "only for a pair of .npy files"),
         ("log.csv --forecast p --outcome y --features row,z", "there is no column 'z'"),
         ("p.npy y.npy --groups g", "a .npy file has no columns"),
         ("log.csv --forecast p --outcome y --resolution 0", "resolution must be at least 1"),
