@@ -189,10 +189,10 @@ def stress(share: float) -> None:
 
 def ppo_on_smooth(share: float) -> None:
     """An agent gives no hints, so the model is `moving_average`."""
-    for forecaster in ("moving_average", "calibrated('moving_average')"):
-        steps = int(share * 200_000)
-        errors = [against_ppo(forecaster, 2, 256, "smooth", steps, seed).max() for seed in range(3)]
-        print_row(f"`{forecaster}`", spread(errors))
+    steps = int(share * 200_000)
+    games = [against_ppo("calibrated('moving_average')", 2, 256, "smooth", steps, seed) for seed in range(3)]
+    print_row("Mean `smooth`", spread([errors.mean() for errors in games]))
+    print_row("The worst game's", spread([errors.max() for errors in games]))
 
 
 def public_logs(folder: Path) -> dict[str, calibgym.Adversary]:

@@ -81,7 +81,7 @@ def _run(
     steps: np.ndarray,
 ) -> np.ndarray:
     d = curves.shape[1]
-    forecasts, work = np.empty((len(models), d)), np.empty((4, d))
+    forecasts, work = np.empty((len(models), d)), np.empty((5, d))
     for row in range(len(steps)):
         slot, dropped, outcome = steps[row, 0], steps[row, 1], steps[row, 2]
         if dropped != NONE:
@@ -157,12 +157,13 @@ def _fixed_point(
 ) -> None:
     """p = softmax(logits + tilts), with each tilt = rate·(the groups' curves at p), by Newton's method.
 
-    The tilts never leave [−most, most], so the promise holds wherever this stops.
+    Where the curves are steep a step overshoots, so one that turns back is at most half of the last. The
+    tilts never leave [−most, most], so the promise holds wherever this stops.
     """
-    d, logits, tilts, gaps, slopes = len(p), work[0], work[1], work[2], work[3]
+    d, logits, tilts, gaps, slopes, moves = len(p), work[0], work[1], work[2], work[3], work[4]
     for i in range(d):
-        tilts[i] = 0.0
-    stride, last_gap = 1.0, np.inf
+        tilts[i], moves[i] = 0.0, 0.0
+    longest, last = np.inf, np.inf
     for _ in range(_ROUNDS):
         top, total = -np.inf, 0.0
         for i in range(d):
@@ -185,11 +186,15 @@ def _fixed_point(
             weight += p[i] / (1 - slopes[i])
         if gap < _CLOSE:
             return
-        stride = stride / 2 if gap > 0.9 * last_gap else min(1.0, 1.5 * stride)
-        last_gap = gap
+        length, onward = 1e-300, 0.0
         for i in range(d):
-            step = (gaps[i] - slopes[i] * pull / weight) / (1 - slopes[i])
-            tilts[i] = min(max(tilts[i] + stride * step, -most), most)
+            move = (gaps[i] - slopes[i] * pull / weight) / (1 - slopes[i])
+            length, onward = max(length, abs(move)), onward + move * moves[i]
+            moves[i] = move
+        longest = last / 2 if onward < 0 else 1.2 * longest
+        last = min(length, longest)
+        for i in range(d):
+            tilts[i] = min(max(tilts[i] + moves[i] * last / length, -most), most)
 
 
 @inner_kernel

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.special import logit
 
 from calibgym import Calibrator
 from calibgym.calibrator import bets
@@ -50,6 +51,16 @@ def test_it_follows_the_literal_formulas(d, stake, most_waiting):
             literal.update(outcomes[key], key)
     assert mend.log_evidence == pytest.approx(literal.saved(), abs=1e-4)
     assert abs(literal.saved()) > 0.1
+
+
+def test_the_fixed_point_is_found_where_the_curves_are_steep():
+    state, steps = bets.Bets(2, stake=1e6), np.array([[0, bets.NONE, bets.NONE]])
+    state.curves[:], state.peaks[:] = 60 * np.tanh(np.linspace(8, -8, 17)), 60
+    for chance in np.geomspace(1e-3, 0.5, 25):
+        state.accounts[0, bets.WAITING] = 0
+        [[_, p]] = state.forecast(np.array([[1 - chance, chance]]), np.zeros((1, 1), np.int64), steps)
+        tilt = 0.3 * 2 * np.interp(p, np.linspace(0, 1, 17), state.curves[0, 1])
+        assert logit(p) == pytest.approx(logit(chance) + tilt, abs=1e-4)
 
 
 @given(st.integers(2, 4), st.sampled_from([0, 0.5, 5]), st.sampled_from([None, 1, 4]), st.data())
