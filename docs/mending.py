@@ -297,14 +297,14 @@ def logs(folder: Path) -> None:
     shifted = calibgym.make_adversary(
         "label_shift", path=folder / "cifar10_probs.npy", outcome=str(folder / "cifar10_labels.npy")
     )
-    print_row(
-        "Log", "Cure", "Log loss, all rows", "Log loss", "`brier`", "`smooth`", "Log loss over the draws"
-    )
+    print_row("Log", "Cure", "Log loss, all rows", "Log loss/`brier`/`smooth`", "Log loss in each draw")
     for name, log in (public_logs(folder) | {"CIFAR-10, shifted": shifted}).items():
         draws = [cures(log, FRESH_SEED + draw) for draw in range(5 if log is shifted else 1)]
         for cure in draws[0]:
             figures = np.array([draw[cure] for draw in draws])
-            print_row(name, cure, *(f"{mean:.4f}" for mean in figures.mean(axis=0)), figures[:, 1].round(3))
+            whole, *rest = figures.mean(axis=0)
+            cell = "/".join(f"{figure:.3f}" for figure in rest)
+            print_row(name, cure, f"{whole:.4f}", cell, figures[:, 1].round(3))
 
 
 if __name__ == "__main__":
