@@ -1,11 +1,12 @@
 """The columns that are read beside a log, to group its rows by: numbers, dates or text."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
-from calibgym.readers.cells import EXACT, cells_of
+from calibgym.readers.cells import EXACT, cells_of, value_of
 from calibgym.readers.keys import dates_in, keys_in
 from calibgym.readers.pivots import Questions
 from calibgym.readers.table import Field
@@ -28,16 +29,21 @@ def frame_of(fields: Sequence[Field], kept: np.ndarray, questions: Questions | N
 def _typed(field: Field) -> pd.Series:
     if (values := field.values()).dtype.kind in "OUSTb":
         which, texts = keys_in(field)
-        bare = texts.str.replace(r"(?<=\d)\s(?=\d{3}\b)", "", regex=True)
-        with_commas = bare[bare.str.contains(",", na=False)]
-        if len(with_commas) and with_commas.str.fullmatch(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?").all():
-            field.table.reading.notes.append(f"took the commas in {field.title} to part thousands")
-            bare = bare.str.replace(",", "")
-        cells = cells_of([bare.to_numpy(object)], field.title, None)
-        if any(cells.words) or any(
-            texts[cells.numbers[:, 0] >= EXACT].str.isdecimal()
-        ):  # an id is no quantity
+        if (numbers := _numbers_in(texts, field)) is None:
             return (texts if (dates := dates_in(texts, field)) is None else dates).take(which)
-        values = cells.fractions()[which, 0]
+        values = numbers[which]
     whole = values.dtype.kind == "f" and (np.abs(values) < EXACT).all() and (values == values.round()).all()
     return pd.Series(values.astype(np.int64) if whole else values, copy=False)
+
+
+def _numbers_in(texts: pd.Series, field: Field) -> np.ndarray | None:
+    """None if one is a word, or a whole number too long for a float, which is an id."""
+    if any(isinstance(value_of(re.sub(r"[\s,]", "", text)), str) for text in texts.dropna()):
+        return None
+    bare = texts.str.replace(r"(?<=\d)\s(?=\d{3}\b)", "", regex=True)
+    with_commas = bare[bare.str.contains(",", na=False)]
+    if len(with_commas) and with_commas.str.fullmatch(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?").all():
+        field.table.reading.notes.append(f"took the commas in {field.title} to part thousands")
+        bare = bare.str.replace(",", "")
+    numbers = (cells := cells_of([bare.to_numpy(object)], field.title, None)).fractions()[:, 0]
+    return None if cells.words or any(texts[numbers >= EXACT].str.isdecimal()) else numbers

@@ -106,7 +106,7 @@ def cells_of(
 ) -> Cells:
     """From k columns of n numbers, or of anything else, which is read as text."""
     shape, words, has_plus = (len(columns[0]), len(columns)), dict[str, int](), False
-    numbers, kinds, narrow, thousands = np.empty(shape), np.zeros(shape, np.int32), {}, []
+    numbers, kinds, narrow, thousands = np.empty(shape), np.zeros(shape, np.int32), dict[int, np.dtype](), []
     for place, values in enumerate(columns):
         if values.dtype.kind in "fiub":
             numbers[:, place] = values

@@ -52,12 +52,10 @@ def _comparable(ours: Field, theirs: Field) -> tuple[np.ndarray, np.ndarray]:
         loose = [_meanings(left, ours), _meanings(right, theirs)]
         if (found := lonely & loose[0].isin(loose[1])).any():
             twin = right[loose[1] == loose[0][key := found.idxmax()]].iloc[0]
-            note = (
-                f"did not match {spell(left[key])} with {spell(twin)}, as some keys differ only in spelling"
-            )
+            pair = f"{spell(left[key])} with {spell(twin)}"
+            note = f"did not match {pair}, as some keys differ only in spelling"
             if [keys.nunique() for keys in loose] == [left.nunique(), right.nunique()]:
-                note = f"matched keys however they are spelt, such as {spell(left[key])} with {spell(twin)}"
-                left, right = loose
+                note, (left, right) = f"matched keys however they are spelt, such as {pair}", loose
             ours.table.reading.notes.append(f"in {ours.title}, {note}")
     codes = pd.factorize(np.concatenate([left, right]))[0]
     codes = np.where(codes < 0, np.nan, codes)

@@ -102,8 +102,8 @@ def pair_by_condition(columns: Sequence[str], condition: str) -> Verdict | None:
     """For an outcome such as winner=='red', which names a column, or home>away, which names its winner."""
     if found := re.fullmatch(r"""[^=]*([=!])=\s*["']([^"']*)["']\s*""", condition):
         for keys in _keys(columns), stems(columns), _initials(columns):
-            if all(columns) and keys.count(key := key_of(found[2])) == 1:
-                return Verdict([0, 1] if (keys[1] == key) == (found[1] == "=") else [1, 0])
+            if all(columns) and (keys[0] == key_of(found[2])) != (second := keys[1] == key_of(found[2])):
+                return Verdict([0, 1] if second == (found[1] == "=") else [1, 0])
     difference = re.sub(r"-(.*)([<>])=?\s*0\s*$", r"\2\1", condition)
     if found := re.fullmatch(r"\s*(\D[^<>]*)([<>])=?\s*([^-\d\s.=][^<>]*)", difference):
         verdict = pair_two(columns, [found[3], found[1]] if found[2] == ">" else [found[1], found[3]])

@@ -87,7 +87,7 @@ def _as_decimal(cells: Cells, reading: Reading) -> tuple[str, np.ndarray]:
         )
     if not signed and not markers.any() and _is_market(decimal):
         return "decimal", decimal
-    reading.note_rows(markers.any(axis=1), "took -999 or -9999 as true odds, not as missing, in {}")
+    reading.note_rows(markers.max(axis=1), "took -999 or -9999 as true odds, not as missing, in {}")
     return "American", american
 
 

@@ -30,27 +30,21 @@ def select(readings: list[Reading], given: dict[str, Columns]) -> Selection:
         raise CalibgymError(f"a join needs the outcomes' file, and {reading.flag('on')} with its key columns")
     if len(classes) != bool(by):
         raise CalibgymError(
-            f"a long table needs {reading.flag('by')}, and one column as {reading.flag('classes')}"
+            f"a long table needs {reading.flag('by')}, and {reading.option('classes', 'COL')}"
         )
     sought = [forecast + outcome + by + classes]
     if on:  # an expression may span the files
-        sought = [
-            on + [each for each in side if not has_operators(str(each))] for side in (forecast, outcome)
-        ]
+        sought = [on + [it for it in side if not has_operators(str(it))] for side in (forecast, outcome)]
     with ExitStack() as stack:
         tables = [
             stack.enter_context(open_table(Path(str(each.source)), Names(names), each))
             for each, names in zip(readings, sought, strict=True)
         ]
         first, last = tables[0], tables[-1]
-        forecast, outcome = (
-            _listed(given["forecast"], forecast, first),
-            _listed(given["outcome"], outcome, last),
-        )
-        unnamed = {
-            "forecast": not forecast and (reading.for_command or by),
-            "outcome": not outcome and last.width > 1,
-        }
+        forecast = _listed(given["forecast"], forecast, first)
+        outcome = _listed(given["outcome"], outcome, last)
+        needs_forecast = reading.for_command or by
+        unnamed = {"forecast": needs_forecast and not forecast, "outcome": last.width > 1 and not outcome}
         if advice := [reading.option(option, "COLUMN") for option in unnamed if unnamed[option]]:
             table = first if unnamed["forecast"] else last
             raise table.reading.error(f"add {' and '.join(advice)}: {table}")

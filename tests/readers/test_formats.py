@@ -6,6 +6,7 @@ import io
 import json
 import pickle
 import zipfile
+from datetime import date
 from decimal import Decimal
 
 import numpy as np
@@ -138,6 +139,12 @@ def test_inner_fields_have_dotted_names(read):
 def test_text_in_a_struct_is_read_across_row_groups(read):
     content = parquet(p=P, truth=[{"label": ["no", "yes"][y], "n": 1} for y in Y])
     assert read(content, "p", "truth.label").outcomes.tolist() == Y
+
+
+def test_nulls_of_any_type_are_missing_beside_a_log(read):
+    columns = {"day": [date(2024, 1, 1), None, None], "flag": [True, None, None], "none": [None] * 3}
+    log = read(parquet(p=P, y=Y, **columns), beside=list(columns))
+    assert log.beside.isna().sum().tolist() == [2, 2, 3] and log.beside.day.dtype.kind == "M"
 
 
 def test_float32_on_an_edge_is_not_above_it(read):

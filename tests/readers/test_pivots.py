@@ -95,7 +95,7 @@ def test_a_quantity_is_cut_into_classes_only_in_a_known_order(read_two):
         (LONG.replace("1,mid", "1,"), {}, "line 3: column 'bin' is blank"),
         (LONG, {"labels": "low,mid,top"}, "line 4: 'high' in column 'bin' is not one of the labels"),
         (LONG, {"by": "p,q", "forecast": "(p)"}, "no two rows share a question"),
-        (LONG, {"classes": None}, "a long table needs by, and one column as classes"),
+        (LONG, {"classes": None}, "a long table needs by, and classes='COL'"),
         (LONG, {"forecast": None}, "add forecast="),
         (LONG, {"forecast": "p,1-p"}, "one column each"),
         (LONG, {"beside": "p"}, "'p' differs between the rows of a question"),

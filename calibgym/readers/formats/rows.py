@@ -35,11 +35,8 @@ def rows_in(lines: Iterator[str], layout: Layout, uses: Mapping[int, Use], readi
     """
     width, mark, line = layout.n_columns, layout.delimiter, layout.start + 1
     last_name, places = layout.header[-1] if layout.header else "\n", array("q")
-    odd_starts, header_end, remarks = (
-        f"#\t\n\ufeff{mark}",
-        f"{last_name}\n",
-        defaultdict[str, list[int]](list),
-    )
+    odd_starts, header_end = f"#\t\n\ufeff{mark}", f"{last_name}\n"
+    remarks = defaultdict[str, list[int]](list)
     for text in lines:
         if not len(places) % 1024:
             check_size(str(reading.source), len(places), len(uses))
@@ -56,9 +53,8 @@ def rows_in(lines: Iterator[str], layout: Layout, uses: Mapping[int, Use], readi
             for row in islice(reader, 32 - len(places) % 32):
                 remark = ""
                 if len(row) != width or row[0].lstrip()[:1] in "#\x1a" or row[-1] in (last_name, ""):
-                    remarks[remark := _remark_on(row, layout, uses.get(0) == "value", line, reading)].append(
-                        line
-                    )
+                    remark = _remark_on(row, layout, uses.get(0) == "value", line, reading)
+                    remarks[remark].append(line)
                     row = row[:width] + [""] * (width - len(row))
                 if remark not in (_SKIPPED, _EMPTY):
                     places.append(line)
@@ -70,17 +66,11 @@ def rows_in(lines: Iterator[str], layout: Layout, uses: Mapping[int, Use], readi
             raise reading.error(f"the row at line {line} has a stray or unclosed quote ({error})") from error
     if not places:
         raise reading.error("the file holds no rows")
-    reading.places, remarks[_EMPTY] = (
-        np.array(places),
-        [line for line in remarks[_EMPTY] if line < places[-1]],
-    )
+    remarks[_EMPTY] = [line for line in remarks[_EMPTY] if line < places[-1]]
     for remark, at in remarks.items():
-        if (
-            remark
-            and at
-            and (note := remark.format(count_from(len(at), f"{reading.unit} {at[0]}"))) not in reading.notes
-        ):
-            reading.notes.append(note)
+        if remark and at and not len(reading.places):  # a second pass has nothing new to say
+            reading.notes.append(remark.format(count_from(len(at), f"{reading.unit} {at[0]}")))
+    reading.places = np.array(places)
 
 
 def _remark_on(row: list[str], layout: Layout, first_is_scored: bool, line: int, reading: Reading) -> str:
