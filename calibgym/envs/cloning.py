@@ -30,7 +30,6 @@ def copy_attributes(value: Any, memo: Memo) -> Any:
     """A deep copy of an object whose state is its `__dict__`."""
     twin = memo[id(value)] = object.__new__(type(value))
     object.__setattr__(twin, "__dict__", attributes := value.__dict__.copy())  # it may be frozen
-    kind: type
     for name, part in attributes.items():
         if (kind := type(part)) in PLAIN:
             continue
@@ -39,7 +38,7 @@ def copy_attributes(value: Any, memo: Memo) -> Any:
         elif kind is np.ndarray:
             attributes[name] = memo[key] = part.copy("K")
         else:
-            attributes[name] = memo[key] = _way_to_copy(kind)(part, memo)
+            attributes[name] = memo[key] = _way_to_copy(part.__class__)(part, memo)
     return twin
 
 
