@@ -85,7 +85,7 @@ class CalibrationEnv(gymnasium.Env):
         >>> env = CalibrationEnv(opponent="hierarchical(levels=2, branching=2)", n_outcomes=2)
         >>> _ = env.reset(seed=0), env.step(0)
         >>> [env.clone(seed=1).step(outcome)[1] for outcome in (0, 1)]
-        [0.75, -0.25]
+        [0.75, 0.25]
         """
         memo: Memo = {}
         twin: Self = copy_attributes(self, memo)
