@@ -4,7 +4,6 @@ import copy
 import hashlib
 from abc import ABC
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -21,38 +20,99 @@ from calibgym.players.users.lifted import LiftedForecaster
 from calibgym.randomness.generators import PLAIN
 from calibgym.randomness.seeds import derive_seed
 
-Memo = dict[int, Any]  # as `copy.deepcopy` keeps it
-_LUCKY = frozenset((Streams, Copies, np.random.Generator))
 _COPY_HOOKS = frozenset(("__deepcopy__", "__getstate__", "__setstate__", "__reduce__", "__slots__"))
 
 
-def copy_attributes(value: Any, memo: Memo) -> Any:
-    """A deep copy of an object whose state is its `__dict__`."""
-    twin = memo[id(value)] = object.__new__(type(value))
-    object.__setattr__(twin, "__dict__", attributes := value.__dict__.copy())  # it may be frozen
-    for name, part in attributes.items():
-        if (kind := type(part)) in PLAIN:
-            continue
-        if (key := id(part)) in memo:
-            attributes[name] = memo[key]
-        elif kind is np.ndarray:
-            attributes[name] = memo[key] = part.copy("K")
-        else:
-            attributes[name] = memo[key] = _way_to_copy(part.__class__)(part, memo)
-    return twin
+class Copier:
+    """With a key, every stream and generator in the copy starts afresh, and follows that key alone."""
+
+    def __init__(self, key: str | None) -> None:
+        self._key, self._generators = key, 0
+        self._memo: dict[int, Any] = {}  # shared with `copy.deepcopy`
+
+    def copy(self, env: Any) -> Any:
+        twin = self._attributes(env)
+        if self._key is not None:
+            lucky = [
+                x for x in self._memo.values() if type(x) is Streams or (type(x) is Copies and not x.is_twin)
+            ]
+            for number, part in enumerate(lucky):
+                part.renew(derive_seed(number, self._key))
+        return twin
+
+    def _attributes(self, value: Any) -> Any:
+        memo, attributes = self._memo, value.__dict__.copy()
+        twin = memo[id(value)] = object.__new__(type(value))
+        object.__setattr__(twin, "__dict__", attributes)  # it may be frozen
+        for name, part in attributes.items():
+            if way := _WAYS[type(part)]:
+                if (key := id(part)) not in memo:
+                    memo[key] = part.__copy__() if way is _ARRAY else way(self, part)
+                attributes[name] = memo[key]
+        return twin
+
+    def _items(self, items: tuple | list) -> tuple | list:
+        copies, memo = list(items), self._memo
+        for place, part in enumerate(items):
+            if way := _WAYS[type(part)]:
+                if (key := id(part)) not in memo:
+                    memo[key] = way(self, part)
+                copies[place] = memo[key]
+        return type(items)(copies)
+
+    def _space(self, space: Space) -> Space:
+        """Its bounds are shared."""
+        twin = object.__new__(type(space))
+        twin.__dict__ = space.__dict__.copy()
+        if space._np_random is not None:
+            twin._np_random = self._generator(space._np_random)
+        return twin
+
+    def _generator(self, generator: np.random.Generator) -> np.random.Generator:
+        self._generators += 1
+        seed: Any = _QuickSeed(f"{self._key}/{self._generators}")
+        bits = type(generator.bit_generator)(seed)
+        if self._key is None:
+            bits.state = generator.bit_generator.state
+        return np.random.Generator(bits)
+
+    def _array(self, array: np.ndarray) -> np.ndarray:
+        return array.__copy__()
+
+    def _anything(self, value: Any) -> Any:
+        return copy.deepcopy(value, self._memo)
 
 
-def renew_generators(memo: Memo, seed: int) -> None:
-    """Let every stream and generator in a copy, whose parts are in `memo`, follow this seed alone."""
-    streams = generators = 0
-    for part in memo.values():
-        if (kind := type(part)) not in _LUCKY:
-            continue
-        if kind is np.random.Generator:
-            fresh = _QuickSeed(f"{seed}/{(generators := generators + 1)}")
-            part.bit_generator.state = type(part.bit_generator)(fresh).state
-        elif kind is Streams or not part.is_twin:
-            part.renew(derive_seed(seed, streams := streams + 1))
+class _Ways(dict[type, Callable[[Copier, Any], Any] | None]):
+    """How each type is copied. None is for those that never change, and are shared."""
+
+    def __missing__(self, kind: type) -> Callable[[Copier, Any], Any] | None:
+        bases = [base for base in kind.__mro__ if base not in (object, ABC)]
+        if kind in PLAIN or issubclass(kind, str | Game | BatchMetric | EnvSpec):
+            self[kind] = None
+        elif issubclass(kind, Space):
+            self[kind] = Copier._space
+        elif bases and all(
+            x.__module__.startswith("calibgym.") and _COPY_HOOKS.isdisjoint(vars(x)) for x in bases
+        ):
+            self[kind] = Copier._attributes
+        return self.setdefault(kind, Copier._anything)
+
+
+_ARRAY = Copier._array
+_WAYS = _Ways(
+    {np.ndarray: _ARRAY, np.random.Generator: Copier._generator, tuple: Copier._items, list: Copier._items}
+)
+
+
+class _QuickSeed(ISeedSequence):
+    """A generator that is seeded by NumPy's own `SeedSequence` costs two steps to make."""
+
+    def __init__(self, key: str) -> None:
+        self.key = key
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> np.ndarray:
+        return np.frombuffer(hashlib.shake_128(self.key.encode()).digest(8 * n_words), dtype, n_words)
 
 
 def redraw_today(loop: DailyLoop) -> None:
@@ -60,58 +120,9 @@ def redraw_today(loop: DailyLoop) -> None:
     opponent = loop.forecaster or loop.adversary
     assert opponent is not None
     for player in opponent.parts():
-        if isinstance(player, LiftedForecaster):
+        if type(player) is LiftedForecaster:
             player.after_renewal(asked_again=loop.withheld is not None)
         elif hasattr(player, "redraw"):
             player.redraw()
     if loop.withheld is not None and loop.forecaster is not None:
         loop.withheld = loop.forecaster.forecast_batch(loop.hints)
-
-
-@cache
-def _way_to_copy(kind: type) -> Callable[[Any, Memo], Any]:
-    if kind in PLAIN or issubclass(kind, str | Game | BatchMetric | EnvSpec):  # these never change
-        return lambda value, memo: value
-    if issubclass(kind, Space):
-        return _copy_space
-    if kind is np.random.Generator:
-        return _copy_generator
-    if kind in (tuple, list):
-        return _copy_items
-    if kind is np.ndarray:
-        return lambda value, memo: memo.setdefault(id(value), value.copy("K"))
-    bases = [base for base in kind.__mro__ if base not in (object, ABC)]
-    plain = all(
-        base.__module__.startswith("calibgym.") and _COPY_HOOKS.isdisjoint(vars(base)) for base in bases
-    )
-    return copy_attributes if bases and plain else copy.deepcopy
-
-
-def _copy_items(items: tuple | list, memo: Memo) -> tuple | list:
-    return type(items)([memo[id(x)] if id(x) in memo else _way_to_copy(x.__class__)(x, memo) for x in items])
-
-
-def _copy_space(space: Space, memo: Memo) -> Space:
-    """Its bounds are shared."""
-    twin = object.__new__(type(space))
-    twin.__dict__ = space.__dict__.copy()
-    if space._np_random is not None:
-        twin._np_random = _copy_generator(space._np_random, memo)
-    return twin
-
-
-def _copy_generator(generator: np.random.Generator, memo: Memo) -> np.random.Generator:
-    bits = type(generator.bit_generator)(_QuickSeed(""))  # type: ignore[arg-type]
-    bits.state = generator.bit_generator.state
-    twin = memo[id(generator)] = np.random.Generator(bits)
-    return twin
-
-
-class _QuickSeed(ISeedSequence):
-    """A generator that is seeded by NumPy's own `SeedSequence` costs three steps to make."""
-
-    def __init__(self, key: str) -> None:
-        self.key = key
-
-    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> np.ndarray:
-        return np.frombuffer(hashlib.shake_128(self.key.encode()).digest(8 * n_words), dtype, n_words)

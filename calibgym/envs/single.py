@@ -5,13 +5,13 @@ from typing import Any, Self
 import gymnasium
 import numpy as np
 
-from calibgym.envs.cloning import Memo, copy_attributes, redraw_today, renew_generators
+from calibgym.envs.cloning import Copier, redraw_today
 from calibgym.envs.core import EnvCore
 from calibgym.envs.rendering import RENDER_METADATA
 from calibgym.game.mixture import as_choice
 from calibgym.metrics.registry import MetricSpec
 from calibgym.players.specs import PlayerSpec
-from calibgym.randomness.seeds import check_seed, derive_seed
+from calibgym.randomness.seeds import check_seed
 
 
 class CalibrationEnv(gymnasium.Env):
@@ -87,12 +87,11 @@ class CalibrationEnv(gymnasium.Env):
         >>> [env.clone(seed=1).step(outcome)[1] for outcome in (0, 1)]
         [0.75, 0.25]
         """
-        memo: Memo = {}
-        twin: Self = copy_attributes(self, memo)
-        if seed is not None:  # with the day, or one seed used day after day would give each the same dice
-            renew_generators(memo, derive_seed(check_seed(seed), "clone", self._core.ledger.day))
-            if twin._core.playing:
-                redraw_today(twin._core.loop)
+        # With the day, or one seed used day after day would give each day the same dice.
+        key = None if seed is None else f"clone/{check_seed(seed)}/{self._core.ledger.day}"
+        twin: Self = Copier(key).copy(self)
+        if seed is not None and twin._core.playing:
+            redraw_today(twin._core.loop)
         if self.render_mode == "human":  # or every step of a planner would be shown
             twin.render_mode = twin._core.screen = None
         return twin

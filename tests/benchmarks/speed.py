@@ -54,9 +54,9 @@ def measure_planning(rounds=15):
             each.step(outcome)
     tasks = {
         "step": _stepper(env, 2560),
-        "clone()": lambda: len([halfway.clone() for _ in range(300)]),
-        "clone(seed)": lambda: len([halfway.clone(seed) for seed in range(300)]),
-        "deepcopy": lambda: len([copy.deepcopy(halfway) for _ in range(50)]),
+        "clone()": lambda: sum(bool(halfway.clone()) for _ in range(300)),
+        "clone(seed)": lambda: sum(bool(halfway.clone(seed)) for seed in range(300)),
+        "deepcopy": lambda: sum(bool(copy.deepcopy(halfway)) for _ in range(50)),
         "frame": lambda: len([(filmed.step(day % 4), filmed.render()) for day in range(4)]),
         "first frame": lambda: len([filmed.unwrapped.clone().render()]),
     }

@@ -57,7 +57,9 @@ def test_a_long_game_shows_its_latest_days():
 
 def test_without_a_screen_human_mode_prints_each_day(capsys):
     matplotlib.use("agg")
-    played("human", [0, 1], **WORKED_EXAMPLE).close()
+    env = played("human", [0, 1], **WORKED_EXAMPLE)
+    env.unwrapped.clone().step(0)  # a planner's days are not shown
+    env.close()
     assert [line[:10] for line in capsys.readouterr().out.splitlines() if line.startswith("day")] == [
         f"day {day} of 4" for day in range(3)
     ]
