@@ -102,12 +102,8 @@ def stress_test(
     target = Target(player, game, seed, resolution, chosen)
     days = budget or standard_budget(target)
     bound = budget if chosen.bounds_every_day else None
-    settings: Record = vars(game) | {
-        "metric": game.metric.for_results,
-        "seed": seed,
-        "resolution": resolution,
-    }
-    settings["attack_set"] = chosen.number
+    settings: Record = vars(game) | {"metric": game.metric.for_results, "seed": seed}
+    settings |= {"resolution": resolution, "attack_set": chosen.number}
     stored = {"study": "stress", "forecaster": [name], "adversaries": list(added), **settings}
     stored["budget"] = budget if chosen.bounds_every_day else days
     stored |= {"train": train, "steps": steps, "compare": compare}

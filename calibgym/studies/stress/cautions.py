@@ -40,14 +40,14 @@ def cautions(attacks: Attacks, budget: int) -> list[str]:
 def _distinct_forecasts(attacks: Attacks) -> list[str]:
     target, records = attacks.target, attacks.records
     name = max(attacks.ranking(), key=lambda name: records[name]["distinct"])
-    if (share := records[name]["distinct"]) < NEARLY_ALL:
-        return []
-    affected = "dce and ece" if records[name]["dce"] > NEARLY_ALL * records[name]["ece"] else "ece"
+    share = records[name]["distinct"]
+    if share < NEARLY_ALL or records[name]["error"] < NEARLY_ALL * records[name]["ece"]:
+        return []  # a mixture's weights can offset what its draws do not
     advice = "Go by smooth, or try" if "smooth" in target.profile else "Try"
     advice += "" if target.resolution is None else " a coarser grid than"
     return [
         f"Under one attack, {share:.0%} of the forecasts were distinct. Only identical ones "
-        f"offset each other's errors under {affected}, so even a good model scores badly there. "
+        f"offset each other's errors under {target.game.metric}, so even a good model scores badly there. "
         f"{advice} --resolution {target.resolution or 10}, which rounds forecasts to a grid."
     ]
 

@@ -44,7 +44,8 @@ def describe(outcomes: np.ndarray) -> str:
         )
     starts = np.flatnonzero(np.diff(outcomes, prepend=-1))
     lengths = np.diff(starts, append=len(outcomes))
-    longest = lengths.argmax()
+    if lengths[longest := lengths.argmax()] == 1:
+        return "changes outcome every day"
     return (
         f"changes outcome {len(starts) - 1:,} times, and stays longest on outcome "
         f"{outcomes[starts[longest]]}, for {_days(lengths[longest])} from day {starts[longest]:,}"

@@ -16,6 +16,7 @@ from calibgym.studies.stress.summary import _ranges, describe, summary
         ([0] * 9 + [2] * 21, "plays outcome 0 for 9 days, then outcome 2 for 21 days"),
         ([0, 1] * 20 + [1] * 10, "plays 0, 1 over and over for 40 days, then outcome 1 for 10 days"),
         ([0, 1] * 9 + [0] + [0, 1] * 9, "mostly plays 0, 1 over and over for 37 days"),
+        (range(20), "changes outcome every day"),
         ([2, 1] + [0] * 40, "mostly plays outcome 0 for 40 days"),
         (
             [0] * 7 + [1] + [0] * 9 + [1] + [0] * 2 + [1] * 6 + [0] + [1] * 11 + [0, 1],

@@ -36,7 +36,7 @@ def _rival_step(result: StressResult) -> str:
     best, lead_in = min(rivals, key=rivals.__getitem__), "Under the attacks that need no search,"
     if rivals[best] >= _CLEAR_GAIN * own:
         return f"{lead_in} no built-in forecaster that was compared does clearly better."
-    return f"{lead_in} it scores {own:.4f} and the built-in {best} only {rivals[best]:.4f}: stress that too."
+    return f"{lead_in} this forecaster scores {own:.4f}, and the built-in {best} only {rivals[best]:.4f}."
 
 
 def _cure_step(result: StressResult) -> str:
@@ -80,12 +80,11 @@ def cure_account(result: StressResult, name: str, cure: CureResult) -> str:
         f"Against {cure.cost_adversary}, which only {what_it_does(cure.cost_adversary)}, it changes the "
         f"Brier loss ({BRIER}) by {cure.brier_cost:+.4f} a day{doubt}."
     )
-    days = f"it had {cure.searched:,} days of search under {cure.metric}"
+    days, own = f"{cure.searched:,} days of search", result.searched[cure.metric]
     if cure.as_hard:
-        lines.append(f"It was attacked as hard as the forecaster: {days}.")
+        lines.append(f"Under {cure.metric} it was attacked as hard as the forecaster, with {days}.")
     else:
-        own = f"and the forecaster {result.searched[cure.metric]:,}"
-        lines.append(f"It was attacked less hard, so its figures may be too low: {days}, {own}.")
+        lines.append(f"It was attacked less hard ({days} against {own:,}), so its figures may be too low.")
     if cure.metric != lead:
         lines.append(f"It had no search under {lead}, so that may be higher.")
     return " ".join(lines)
