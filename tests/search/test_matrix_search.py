@@ -57,7 +57,7 @@ def test_the_matrix_gives_the_error_of_real_play(d, horizon, hold, seed):
     assert error == pytest.approx(played(spec, sequence.repeat(hold)[:horizon], d), abs=1e-5)
 
 
-@pytest.mark.parametrize("spec", [*TREES, "harmonic", "harmonic(hold=4)"])
+@pytest.mark.parametrize("spec", [*TREES, "treecal(levels=64)", "harmonic", "harmonic(hold=4)"])
 @pytest.mark.parametrize("horizon", [1, 27, 31])
 def test_only_points_that_coincide_put_real_play_below_the_matrix(spec, horizon):
     hold = batch_forecaster(spec).bias_matrix(Game(2, horizon)).hold

@@ -56,15 +56,16 @@ class Tree:
 
     def bias_columns(self, horizon: int) -> Iterator[np.ndarray]:
         """The bias matrix, in rounds of a block. Row 0 is uniform, and row r the span that opens round r."""
-        rounds = -(-horizon // self.block)
+        rounds, spans = -(-horizon // self.block), [min(span, horizon) for span in self.spans]
         for day in range(0, horizon, self.block):
             column, days = np.zeros(rounds), min(self.block, horizon - day)
-            for span in self.spans:
+            for span in spans:
                 done, start = day // span % self.branching, day - day % span
                 column[start // self.block if done else 0] -= days
-                for later in range(start + span, min(start + (self.branching - done) * span, horizon), span):
-                    share = days / ((later // span % self.branching + self.prior) * span)
-                    column[later // self.block] += share * min(span, horizon - later)
+                if (end := min(start + (self.branching - done) * span, horizon)) > start + span:
+                    later = np.arange(start + span, end, span)
+                    shares = days / ((later // span % self.branching + self.prior) * span)
+                    column[later // self.block] += shares * np.minimum(span, horizon - later)
             yield column / self.levels
 
 
