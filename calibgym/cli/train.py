@@ -37,12 +37,16 @@ def run(
         str | None,
         Option("--metric", help="The error played for, such as dce (default), ece, smooth or file.py:Class."),
     ] = None,
-    steps: Annotated[int | None, Option("--steps", help="Actions to learn from. Default: 3000000.")] = None,
+    steps: Annotated[
+        int | None,
+        Option("--steps", help="Actions to learn from. Default: 3000000, or more under the stretch policy."),
+    ] = None,
     policy: Annotated[
         str | None,
         Option(
             "--policy",
-            help="mlp (default for one small d), equivariant (plays any d) or shortlist (quick at large d).",
+            help="stretch (default against a small tree), mlp (default for one small d), "
+            "equivariant (plays any d) or shortlist (quick at large d).",
         ),
     ] = None,
     action: Annotated[
@@ -56,7 +60,10 @@ def run(
     ] = None,
     hold: Annotated[
         int | None,
-        Option("--hold", help="Days that Nature keeps an outcome. Default: the forecaster's beat."),
+        Option(
+            "--hold",
+            help="Days that Nature keeps an outcome. Default: the forecaster's beat, or 1 under stretch.",
+        ),
     ] = None,
     exploration: Annotated[
         float | None,
@@ -64,7 +71,9 @@ def run(
     ] = None,
     gae_lambda: Annotated[
         float | None,
-        Option("--gae-lambda", help="PPO's lambda. Lower learns faster from noisy rewards. Default: 0.99."),
+        Option(
+            "--gae-lambda", help="PPO's lambda. Lower learns faster from noisy rewards. Default: mostly 0.99."
+        ),
     ] = None,
     start: Annotated[
         str | None, Option("--start", help="An agent's folder, or generalist: begin from its weights.")

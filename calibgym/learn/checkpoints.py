@@ -11,25 +11,36 @@ from calibgym.files import parse_document, stamp, to_json, write_atomically
 from calibgym.players.policies.agent_folder import CHECKPOINT
 from calibgym.players.policies.arrays import pack, unpack
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 NETWORK, CRITIC = "mlp_extractor.", "critic."  # how the arrays' names begin
 _HEADER = "header"  # JSON, as bytes
 
 
 @dataclass
 class Checkpoint:
-    """`curve` holds (steps, error per day). `arrays` are the policy's weights and Adam's moments."""
+    """`curve` holds (steps, error per day). `arrays` are the policy's weights and Adam's moments.
+
+    Under `small_rollouts`, a short run plays fewer games at once. One begun in format 1 never does.
+    """
 
     settings: dict[str, Any]
     steps: int = 0
     cpu_seconds: float = 0.0
     curve: list[tuple[int, float]] = field(default_factory=list)
     arrays: dict[str, np.ndarray] = field(default_factory=dict)
+    small_rollouts: bool = True
 
     def save(self, folder: Path) -> None:
         header = stamp("checkpoint", FORMAT_VERSION) | vars(self)
         arrays = header.pop("arrays") | {_HEADER: np.frombuffer(to_json(header).encode(), np.uint8)}
         write_atomically(folder / CHECKPOINT, pack(arrays))
+
+    def array(self, name: str, shape: tuple[int, ...]) -> np.ndarray:
+        """One of the float32 arrays, which has to have that shape."""
+        array = self.arrays.get(name)
+        if array is None or (array.shape, array.dtype) != (shape, np.float32) or not np.isfinite(array).all():
+            raise CalibgymError(f"the checkpoint is damaged: {name} does not fit its policy")
+        return array
 
     @classmethod
     def load(cls, folder: Path) -> Self:
@@ -42,8 +53,8 @@ class Checkpoint:
         )
         try:
             curve = [(int(steps), float(error)) for steps, error in header["curve"]]
-            return cls(
-                dict(header["settings"]), int(header["steps"]), float(header["cpu_seconds"]), curve, arrays
-            )
+            small_rollouts = header["format_version"] > 1 and bool(header["small_rollouts"])
+            steps, seconds = int(header["steps"]), float(header["cpu_seconds"])
+            return cls(dict(header["settings"]), steps, seconds, curve, arrays, small_rollouts)
         except (KeyError, TypeError, ValueError) as error:
             raise CalibgymError(f"{path} is damaged: {type(error).__name__}: {error}") from error

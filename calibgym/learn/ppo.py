@@ -9,9 +9,8 @@ from pathlib import Path
 import numpy as np
 import torch
 from stable_baselines3 import PPO
-from stable_baselines3.common.logger import Logger, configure
+from stable_baselines3.common.logger import Logger
 
-from calibgym.errors import CalibgymError
 from calibgym.learn.checkpoints import Checkpoint
 from calibgym.learn.curriculum import Task
 from calibgym.learn.curriculum_env import CurriculumEnv
@@ -24,6 +23,7 @@ from calibgym.randomness.seeds import derive_seed
 
 _ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
 _GAMES, _LEARNING_RATE, _GAE_LAMBDA = 128, 3e-3, 0.99
+_ROLLOUTS = 32  # a short run plays fewer games at once, so as to have this many
 _LAST_SHARE = 0.1  # of the learning rate, which falls in a straight line, and of the exploration bonus
 # Full steps would wreck a trained agent at once, so its learning rate is lower, and first rises from 0.
 _START_SHARE, _START_RAMP = 0.25, 0.05
@@ -46,32 +46,38 @@ class Trainer:
         if checkpoint.steps:
             # A run that began from an agent has that agent's width.
             self._width = np.size(checkpoint.arrays.get("mlp_extractor.critic.0.bias", 0))
-            self._enter(self._stage_due(), checkpoint.arrays)
+            self._enter(self._stage_due())
+            self._restore()
         elif start is not None:
             self._width = start["score.weight"].shape[1]
-            self._enter(self._stage_due(), None)
+            self._enter(self._stage_due())
             self.policy.load_weights(start)
         else:
-            self._enter(self._stage_due(), None)
+            self._enter(self._stage_due())
 
-    def _enter(self, stage: Stage, arrays: dict[str, np.ndarray] | None) -> None:
+    def _enter(self, stage: Stage) -> None:
         """A stage has a PPO of its own, because its games differ in length."""
         settings, tasks, self._stage = self.settings, self.tasks, stage
         actions_a_game = max(-(-task.game.horizon // stage.hold) for task in tasks)
         n_steps = 32 if actions_a_game <= 32 else 128
         n_groups = 8 if len(tasks) > 1 else min(-(-actions_a_game // n_steps), 8)
+        n_games = _GAMES
+        while (
+            self.checkpoint.small_rollouts and n_games > 8 and n_games * n_steps * _ROLLOUTS > settings.steps
+        ):
+            n_games //= 2
         self.curriculum_env = CurriculumEnv(
             tasks,
             settings.rule(),
             stage.hold,
-            _GAMES,
+            n_games,
             n_groups,
             stage.stray_chance,
             settings.policy == "shortlist",
         )
-        check_memory("a rollout", 8 * n_steps * _GAMES * self.curriculum_env.observation_size)
+        check_memory("a rollout", 8 * n_steps * n_games * self.curriculum_env.observation_size)
         mean_rows = sum(self.curriculum_env.n_rows(task.game) for task in tasks) // len(tasks)
-        batch_size = min(n_steps * _GAMES // 8, max(256, _ROWS_A_BATCH >> (mean_rows.bit_length() - 1)))
+        batch_size = max(256, min(n_steps * n_games // 8, _ROWS_A_BATCH >> (mean_rows.bit_length() - 1)))
         self.hyperparameters = {
             "n_steps": n_steps, "batch_size": batch_size, "n_epochs": 3, "gamma": 1.0,
             "gae_lambda": _GAE_LAMBDA if settings.gae_lambda is None else settings.gae_lambda,
@@ -92,15 +98,12 @@ class Trainer:
         self.model.num_timesteps = self.checkpoint.steps
         assert isinstance(self.model.policy, Policy)
         self.policy = self.model.policy
-        if arrays is not None:
-            self._restore(arrays)
-
-    def log_to_tensorboard(self, folder: Path) -> None:
-        self.logger = configure(str(folder), ["tensorboard"])
 
     def train_one_rollout(self) -> None:
         if self._stage_due() != self._stage:
-            self._enter(self._stage_due(), self._arrays())
+            self.checkpoint.arrays = self._arrays()
+            self._enter(self._stage_due())
+            self._restore()
         self.model.set_logger(self.logger)
         started, ended_before = time.process_time(), self.curriculum_env.groups_ended
         self.model.ent_coef = self.settings.exploration * _LAST_SHARE ** self._progress()
@@ -110,12 +113,13 @@ class Trainer:
         if self.curriculum_env.groups_ended > ended_before:
             error = float(np.nanmean(self.curriculum_env.latest_errors))
             self.checkpoint.curve.append((self.checkpoint.steps, error))
-            self.logger.record(f"rollout/{self.settings.metric}", error)
-        self.logger.dump(self.checkpoint.steps)
 
     def save(self, folder: Path) -> None:
         self.checkpoint.arrays = self._arrays()
         self.checkpoint.save(folder)
+
+    def playing_weights(self) -> Weights:
+        return self.policy.playing_weights()
 
     def _arrays(self) -> dict[str, np.ndarray]:
         arrays = {}
@@ -125,20 +129,13 @@ class Trainer:
                 arrays[f"{name}.{key}"] = value.numpy()
         return arrays
 
-    def _restore(self, arrays: dict[str, np.ndarray]) -> None:
+    def _restore(self) -> None:
         for name, parameter in self.policy.named_parameters():
-            stored = {key: arrays.get(f"{name}.{key}") for key in _ADAM_STATE} | {"": arrays.get(name)}
-            for key, array in stored.items():
-                shape = () if key == "step" else tuple(parameter.shape)
-                if (
-                    array is None
-                    or (array.shape, array.dtype) != (shape, np.float32)
-                    or not np.isfinite(array).all()
-                ):
-                    raise CalibgymError(f"the checkpoint is damaged: {name} does not fit its policy")
-            parameter.data.copy_(torch.tensor(stored.pop("")))
+            shape = tuple(parameter.shape)
+            parameter.data.copy_(torch.tensor(self.checkpoint.array(name, shape)))
             self.policy.optimizer.state[parameter] = {
-                key: torch.tensor(array) for key, array in stored.items()
+                key: torch.tensor(self.checkpoint.array(f"{name}.{key}", () if key == "step" else shape))
+                for key in _ADAM_STATE
             }
 
     def _stage_due(self) -> Stage:
@@ -150,7 +147,8 @@ class Trainer:
         rate = _LEARNING_RATE * (1 - (1 - _LAST_SHARE) * self._progress())
         if self.settings.start is None:
             return rate
-        steps = self.checkpoint.steps + _GAMES * self.hyperparameters["n_steps"]  # with this rollout's
+        # With this rollout's.
+        steps = self.checkpoint.steps + self.curriculum_env.num_envs * self.hyperparameters["n_steps"]
         return rate * _START_SHARE * min(1, steps / self.settings.steps / _START_RAMP)
 
     def _progress(self) -> float:

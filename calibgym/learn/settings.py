@@ -13,8 +13,9 @@ from calibgym.learn.curriculum import Task, natural_hold, plan_tasks
 from calibgym.limits import MAX_HORIZON, one_of, real_number, whole_number
 from calibgym.metrics.registry import is_built_in, parse_metric
 from calibgym.naming.spec_text import parse_spec
+from calibgym.players.forecasters.tree import TreeForecaster
 from calibgym.players.policies.action_rule import DEFAULT_RESOLUTION, NOT_FOR_NATURE, ActionRule
-from calibgym.players.policies.networks import NETWORKS
+from calibgym.players.policies.networks import NETWORKS, ONE_SIZE
 from calibgym.players.policies.trained import Design
 from calibgym.players.specs import name_of
 from calibgym.randomness.seeds import check_seed
@@ -25,6 +26,9 @@ DEFAULT_EXPLORATION = 0.02
 # Scripted adversaries never punish a forecaster for being predictable, so only the bonus keeps it random.
 _MENU_MIX_EXPLORATION = 0.5
 _MLP_OUTCOMES = 16  # up to this d, the mlp measures as well as the equivariant policy or better
+_STRETCH_OUTCOMES, _STRETCH_DAYS = 4, 1024  # the largest games in which it is known to beat the mlp
+_STRETCH_GAMES = 2**14  # its default number of steps is this many games, or DEFAULT_STEPS if that is more
+_STRETCH_EXPLORATION = 0.05
 _GRID_OUTCOMES = 3  # past this d, the default grid has hundreds of points
 DEFAULT_OPPONENTS = {
     "nature": ["hierarchical"],
@@ -75,15 +79,19 @@ def settle(given: Mapping[str, Any]) -> tuple[Settings, list[Task]]:
     sizes = sorted({task.game.n_outcomes for task in tasks})
 
     action, resolution = _settle_action(given, role, sizes)
-    policy = _settle_policy(given, action, sizes)
+    policy = _settle_policy(given, action, sizes, tasks)
     if role == "forecaster" and given.get("hold", 1) != 1:
         raise CalibgymError("hold goes with role='nature'")
     exploration = _MENU_MIX_EXPLORATION if action == "menu" and len(opponents) > 1 else DEFAULT_EXPLORATION
+    steps = DEFAULT_STEPS
+    if policy == "stretch":  # it chooses for itself how long to keep an outcome
+        given, exploration = {"hold": 1, **given}, _STRETCH_EXPLORATION
+        steps = max(steps, _STRETCH_GAMES * min(max(task.game.horizon for task in tasks), _STRETCH_DAYS))
 
     settings = Settings(
         role, [name_of(spec) for spec in opponents], sizes,
         None if horizons == [None] else [int(days) for days in horizons], metric, seed,
-        steps=whole_number("steps", given.get("steps", DEFAULT_STEPS), 1, MAX_STEPS),
+        steps=whole_number("steps", given.get("steps", steps), 1, MAX_STEPS),
         policy=policy, action=action, resolution=resolution,
         start=os.fspath(given["start"]) if "start" in given else None,
         exploration=real_number("exploration", given.get("exploration", exploration), 0, 10),
@@ -109,24 +117,35 @@ def _settle_action(given: Mapping[str, Any], role: str, sizes: list[int]) -> tup
     return action, ActionRule(action, sizes[0], resolution).resolution
 
 
-def _settle_policy(given: Mapping[str, Any], action: str | None, sizes: list[int]) -> str:
+def _settle_policy(given: Mapping[str, Any], action: str | None, sizes: list[int], tasks: list[Task]) -> str:
     if action is not None:
         default = "equivariant" if action == "vector" else "mlp"
     elif sizes[-1] > _MLP_OUTCOMES:
         default = "shortlist"
+    elif len(tasks) == 1 and _suits_stretches(tasks[0]):
+        default = "stretch"
     else:
         default = "mlp" if len(sizes) == 1 else "equivariant"
     policy = one_of("policy", given.get("policy", default), NETWORKS)
+    if action is not None and policy == "stretch":
+        raise CalibgymError("the stretch policy picks an outcome, so it goes with role='nature'")
     if action not in (None, "vector") and policy != "mlp":
         raise CalibgymError(f"the {policy} policy scores outcomes, so action={action!r} needs policy='mlp'")
     if action is not None and policy == "shortlist":
         raise CalibgymError("the shortlist policy picks an outcome, so it goes with role='nature'")
-    if len(sizes) > 1 and action != "menu" and (policy == "mlp" or action is not None):
+    if len(sizes) > 1 and action != "menu" and (policy in ONE_SIZE or action is not None):
         raise CalibgymError(
             "to train on several values of n_outcomes, Nature needs policy='equivariant' or 'shortlist', "
             "and the forecaster action='menu'"
         )
     return policy
+
+
+def _suits_stretches(task: Task) -> bool:
+    """Under `dce`, a tree always scores a sequence the same, so a best game is worth imitating."""
+    game = task.game
+    small = game.n_outcomes <= _STRETCH_OUTCOMES and game.horizon <= _STRETCH_DAYS
+    return small and isinstance(task.opponent, TreeForecaster) and game.metric == "dce"
 
 
 def settle_again(stored: Mapping[str, Any], given: Mapping[str, Any]) -> tuple[Settings, list[Task]]:

@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from calibgym.display.jupyter import ShortResult, html_table
 from calibgym.display.terminal import note, progress_bar
@@ -20,12 +20,16 @@ from calibgym.learn.curve import save_curve
 from calibgym.learn.evaluation import PlayerScore, evaluate, score_table
 from calibgym.learn.settings import Settings, settle, settle_again
 from calibgym.learn.start import load_start, settle_from, start_weights
+from calibgym.learn.stretch.trainer import StretchTrainer
 from calibgym.metrics.registry import MetricSpec, parse_metric
 from calibgym.players.policies.agent_folder import save_agent
 from calibgym.players.policies.networks import Weights
 from calibgym.players.policies.trained import trained_player
 from calibgym.players.specs import PlayerSpec
 from calibgym.version import __version__
+
+if TYPE_CHECKING:
+    from calibgym.learn.ppo import Trainer
 
 _SECONDS_BETWEEN_CHECKPOINTS = 10
 _LIBRARIES = ("numpy", "numba", "gymnasium", "torch", "stable-baselines3")
@@ -135,32 +139,45 @@ def _weights_to_start(settings: Settings) -> Weights | None:
     return None if settings.start is None else start_weights(settings.start, max(settings.n_outcomes))
 
 
-def _finish(run: _Run, folder: Path, tensorboard: bool, progress: bool) -> TrainResult:
+@contextmanager
+def _trainer(run: _Run) -> Iterator["Trainer | StretchTrainer"]:
+    if run.settings.policy == "stretch":
+        yield StretchTrainer(*run)
+        return
     from calibgym.learn.ppo import Trainer, borrowed_torch
 
-    settings, tasks, checkpoint, start = run
     with borrowed_torch():
-        trainer = Trainer(settings, tasks, checkpoint, start)
+        yield Trainer(*run)
+
+
+def _finish(run: _Run, folder: Path, tensorboard: bool, progress: bool) -> TrainResult:
+    settings, tasks, checkpoint, _ = run
+    with _trainer(run) as trainer:
         trainer.save(folder)
         if tensorboard:
-            trainer.log_to_tensorboard(folder / "tensorboard")
+            from stable_baselines3.common.logger import configure
+
+            trainer.logger = configure(str(folder / "tensorboard"), ["tensorboard"])
         if progress:
             note(f"Training in {folder}. If it stops, go on with: calibgym train --resume --out {folder}")
         with progress_bar("training", settings.steps, progress) as report:
             saved_at = time.monotonic()
             while checkpoint.steps < settings.steps:
                 trainer.train_one_rollout()
-                report(
-                    checkpoint.steps,
-                    f"{settings.metric} {checkpoint.curve[-1][1]:.4f}" if checkpoint.curve else "",
-                )
+                steps, error = checkpoint.curve[-1] if checkpoint.curve else (0, 0.0)
+                report(checkpoint.steps, f"{settings.metric} {error:.4f}" if steps else "")
+                if trainer.logger:
+                    if steps == checkpoint.steps:
+                        trainer.logger.record(f"rollout/{settings.metric}", error)
+                    trainer.logger.dump(checkpoint.steps)
                 if time.monotonic() - saved_at > _SECONDS_BETWEEN_CHECKPOINTS:
                     trainer.save(folder)
                     saved_at = time.monotonic()
         trainer.save(folder)
-        trainer.logger.close()
+        if trainer.logger:
+            trainer.logger.close()
 
-    design, weights = settings.design(tasks), trainer.policy.playing_weights()
+    design, weights = settings.design(tasks), trainer.playing_weights()
     scores = evaluate(trained_player(design, weights, str(folder)), settings, tasks)
     save_curve(folder, checkpoint.curve, settings, scores)
     history = {

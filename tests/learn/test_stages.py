@@ -21,7 +21,7 @@ from calibgym.learn.stages import plan_stages
     ],
 )
 def test_only_nature_in_a_long_or_binary_game_warms_up(given, stages):
-    planned = plan_stages(*settle(given | {"steps": 1000}))
+    planned = plan_stages(*settle(given | {"steps": 1000, "policy": "mlp"}))
     assert [(stage.steps.start, stage.hold) for stage in planned] == stages
     assert [step for stage in planned for step in stage.steps] == list(range(1000))
     assert planned[-1].stray_chance == 0
@@ -29,7 +29,7 @@ def test_only_nature_in_a_long_or_binary_game_warms_up(given, stages):
 
 def test_the_next_stage_inherits_what_was_learned_and_a_resumed_run_finds_its_stage(tmp_path):
     settings, tasks = settle({"opponent": "uniform", "n_outcomes": 2, "horizon": 1024, "steps": 20_000})
-    checkpoint = Checkpoint({})
+    checkpoint = Checkpoint({}, small_rollouts=False)
     with borrowed_torch():
         trainer = Trainer(settings, tasks, checkpoint)
         holds = []

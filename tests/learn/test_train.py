@@ -14,7 +14,7 @@ import calibgym
 from calibgym import CalibgymError
 from calibgym.files import locked
 from calibgym.learn.checkpoints import Checkpoint
-from calibgym.learn.ppo import Trainer
+from calibgym.learn.ppo import Trainer, borrowed_torch
 from calibgym.learn.settings import settle, settle_again
 
 TINY = {"opponent": "hierarchical(levels=2, branching=3)", "n_outcomes": 3}
@@ -30,7 +30,7 @@ def card(folder):
 
 
 def test_it_finds_a_tiny_games_known_optimum():
-    result = calibgym.train(**TINY, steps=100_000)
+    result = calibgym.train(**TINY, steps=20_000)
     best = calibgym.make_adversary(result.folder, mode="argmax")
     assert calibgym.play(TINY["opponent"], best).dce[0] == pytest.approx(28 / 27)
     assert 0.98 * 28 / 27 < result.error <= 28 / 27 + 1e-9
@@ -43,7 +43,7 @@ def test_the_command_leaves_an_agent_a_curve_and_a_table(cli):
     files = {"card.json", "weights.npz", "checkpoint.npz", "curve.csv", "curve.png", "tensorboard"}
     assert {path.name for path in Path("runs/ppo").iterdir()} == files
     assert b"rollout/dce" in b"".join(contents("runs/ppo/tensorboard").values())
-    assert Path("runs/ppo/curve.csv").read_text().split()[2].startswith("8192,")
+    assert Path("runs/ppo/curve.csv").read_text().split()[-1].startswith("8192,")
     stored = card("runs/ppo")
     assert (stored["format_version"], stored["mode"], stored["ppo"]["gamma"]) == (1, "sample", 1)
     # A CUDA build's metadata leaves out the suffix.
@@ -69,9 +69,7 @@ def test_a_seed_decides_the_agent_and_leaves_the_global_generators_alone():
 @pytest.mark.parametrize("action", ["grid", "vector", "mixture"])
 def test_a_forecaster_learns_to_match_a_constant_outcome(action, monkeypatch):
     monkeypatch.setattr("calibgym.learn.evaluation.FORECASTERS", [])
-    result = calibgym.train(
-        "constant", 2, 4, role="forecaster", action=action, resolution=2, steps=6 * ROLLOUT
-    )
+    result = calibgym.train("constant", 2, 4, role="forecaster", action=action, resolution=2, steps=ROLLOUT)
     assert result.error < 0.5  # an untrained one scores 1
     assert calibgym.make_forecaster(result.folder).private == (action != "mixture")
 
@@ -88,8 +86,8 @@ def test_resuming_goes_on_with_the_runs_own_settings():
     assert calibgym.train(resume=True) == first and card(first.folder)["weights_sha256"] == digest
     assert calibgym.train(resume=True, steps=2 * ROLLOUT).steps == 2 * ROLLOUT
     checkpoint = Checkpoint.load(first.folder)
-    assert checkpoint.arrays["mlp_extractor.score.bias.step"] == 2 * 3 * 8  # rollouts, epochs, batches
-    assert len(checkpoint.curve) == 2 and checkpoint.settings["seed"] == 3
+    assert checkpoint.arrays["mlp_extractor.score.bias.step"] == 32 * 3  # rollouts, epochs
+    assert len(checkpoint.curve) == 32 and checkpoint.settings["seed"] == 3
 
     before = contents("runs")
     for keywords, message in [
@@ -157,6 +155,9 @@ def test_a_damaged_checkpoint_is_refused_and_kept(root, damage):
         (["uniform", "-d", 5000, "--policy", "equivariant"], "past the limit"),
         (["--gae-lambda", 2], "gae_lambda must"),
         (["--role", "forecaster", "--action", "vector", "--policy", "shortlist"], "role='nature'"),
+        (["--role", "forecaster", "--policy", "stretch"], "role='nature'"),
+        (["-d", 2, "-d", 3, "--policy", "stretch"], "several values of n_outcomes"),
+        (["uniform", "-T", 10**6, "--policy", "stretch"], "past the limit"),
         (["--resume"], "nothing to resume"),
     ],
 )
@@ -178,7 +179,13 @@ def test_a_missing_extra_is_named(cli, monkeypatch):
 @pytest.mark.parametrize(
     ("given", "policy"),
     [
-        ({}, "mlp"),
+        ({}, "stretch"),
+        ({"opponent": "treecal", "n_outcomes": 2, "horizon": 1024}, "stretch"),
+        ({"n_outcomes": 16}, "mlp"),
+        ({"horizon": 4096}, "mlp"),
+        ({"metric": "ece"}, "mlp"),
+        ({"opponent": "hedging"}, "mlp"),
+        ({"opponent": ["hierarchical", "treecal"]}, "mlp"),
         ({"n_outcomes": 17}, "shortlist"),
         ({"n_outcomes": [2, 4]}, "equivariant"),
         ({"role": "forecaster"}, "mlp"),
@@ -210,7 +217,7 @@ def test_it_trains_for_any_metric(metric):
 
 def test_a_menu_forecaster_learns_to_follow_the_outcome_and_plays_any_d(monkeypatch):
     monkeypatch.setattr("calibgym.learn.evaluation.FORECASTERS", [])
-    result = calibgym.train("constant", 8, 4, role="forecaster", steps=4 * ROLLOUT)
+    result = calibgym.train("constant", 8, 4, role="forecaster", steps=ROLLOUT)
     assert card(result.folder)["action"] == "menu" and result.error < 0.9  # uniform scores 1.75
     assert calibgym.play(result.folder, "constant(70)", 100, games=16).dce.mean() < 1.1
 
@@ -237,3 +244,13 @@ def test_out_may_be_in_the_home_folder(monkeypatch, tmp_path):
     result = calibgym.train(**TINY, steps=1, gae_lambda=0.5, out="~/run")
     assert card(tmp_path / "home/run")["ppo"]["gae_lambda"] == 0.5 and not Path("~").exists()
     assert "<td>greedy</td>" in result._repr_html_()
+
+
+@pytest.mark.parametrize(
+    ("steps", "small_rollouts", "games"), [(50_000, True, 8), (50_000, False, 128), (10**6, True, 128)]
+)
+def test_a_short_run_has_small_rollouts_unless_it_was_begun_without(root, steps, small_rollouts, games):
+    assert not Checkpoint.load(root / "tests/formats/checkpoint-v1").small_rollouts
+    with borrowed_torch():
+        checkpoint = Checkpoint({}, small_rollouts=small_rollouts)
+        assert Trainer(*settle({"policy": "mlp", "steps": steps}), checkpoint).model.n_envs == games

@@ -13,8 +13,9 @@ from calibgym.game.rules import ROLES, Game
 from calibgym.limits import MAX_HORIZON, one_of, whole_number
 from calibgym.players.policies.action_rule import ActionRule
 from calibgym.players.policies.arrays import pack, unpack
-from calibgym.players.policies.networks import NETWORKS, Weights
+from calibgym.players.policies.networks import NETWORKS, ONE_SIZE, Weights
 from calibgym.players.policies.observation import observation_size
+from calibgym.players.policies.stretches import MAX_LENGTHS
 from calibgym.players.policies.trained import MODES, Design, TrainedPlayer, trained_player
 
 FORMAT_VERSION = 1
@@ -68,7 +69,7 @@ def _try_out(design: Design, weights: Weights) -> None:
     Game(d, horizon)
     if not isinstance(design.metric, str):
         raise CalibgymError(f"its metric must be a name, not {brief(design.metric)}")
-    d = d if design.policy == "mlp" else 2
+    d = d if design.policy in ONE_SIZE else 2
     rule = None
     if one_of("role", design.role, ROLES) == "forecaster":
         rule = ActionRule(design.action or "", d, design.resolution)
@@ -77,5 +78,8 @@ def _try_out(design: Design, weights: Weights) -> None:
     scores = network(weights, np.zeros((1, rule.observation_size if rule else observation_size(d))))
     if rule and not rule.discrete:
         scores = scores + weights["log_std"]
-    if scores.shape != (1, rule.size if rule else d):
+    sizes = [rule.size if rule else d]
+    if design.policy == "stretch":
+        sizes = [] if rule else [d * lengths for lengths in range(1, MAX_LENGTHS + 1)]
+    if scores.shape not in [(1, size) for size in sizes]:
         raise CalibgymError("its weights do not fit its card")

@@ -1,4 +1,4 @@
-"""The policies' forward passes in NumPy. Their torch twins are in learn/policies.py.
+"""The policies' forward passes in NumPy. Their twins for training are in learn/.
 
 Each maps observations (games, size) to one score for each part of the action: a logit, or the mean
 of a Gaussian. They work in float64, so that the size of a batch cannot sway a draw.
@@ -10,6 +10,7 @@ import numpy as np
 
 from calibgym.players.policies.observation import GLOBAL_WIDTH, ROW_WIDTH
 from calibgym.players.policies.shortlist import shortlist
+from calibgym.players.policies.stretches import by_frequency
 
 Weights = Mapping[str, np.ndarray]
 
@@ -43,8 +44,25 @@ def mlp(weights: Weights, observations: np.ndarray) -> np.ndarray:
     return _layer(weights, "score", hidden)
 
 
+def standardised(weights: Weights, observations: np.ndarray) -> np.ndarray:
+    """Without the features whose scale is 0."""
+    kept = weights["scale"] != 0
+    return (observations[:, kept] - weights["centre"][kept]) * weights["scale"][kept]
+
+
+def stretch(weights: Weights, observations: np.ndarray) -> np.ndarray:
+    """A score for each outcome and length of stretch."""
+    outcomes, ordered = by_frequency(observations)
+    hidden = np.maximum(_layer(weights, "first", standardised(weights, ordered)), 0)
+    hidden = np.maximum(_layer(weights, "second", hidden), 0)
+    scores = _layer(weights, "score", hidden).reshape(*outcomes.shape, -1)
+    return np.take_along_axis(scores, outcomes.argsort(axis=1)[..., None], axis=1).reshape(len(scores), -1)
+
+
 NETWORKS: dict[str, Callable[[Weights, np.ndarray], np.ndarray]] = {
     "equivariant": equivariant,
     "mlp": mlp,
     "shortlist": equivariant_on_shortlist,
+    "stretch": stretch,
 }
+ONE_SIZE = ("mlp", "stretch")  # these read the whole observation, so their weights fit one d

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from calibgym.errors import CalibgymError
-from calibgym.game.batch import Size
+from calibgym.game.batch import BatchView, Size
 from calibgym.game.rules import Game, under
-from calibgym.game.streams import sample
+from calibgym.game.streams import Streams, sample
 from calibgym.metrics.registry import is_built_in
 from calibgym.players.policies.action_rule import ActionRule, from_centred
-from calibgym.players.policies.networks import NETWORKS, Weights
+from calibgym.players.policies.networks import NETWORKS, ONE_SIZE, Weights
 from calibgym.players.policies.policy_players import PolicyAdversary, PolicyForecaster, PolicyPlayer
+from calibgym.players.policies.stretches import stretch_ends
 
 MODES = ("sample", "argmax")
 
@@ -43,12 +44,12 @@ class TrainedPlayer(PolicyPlayer):
 
     def check(self, game: Game) -> None:
         if (
-            self.design.policy == "mlp"
+            self.design.policy in ONE_SIZE
             and self.design.action != "menu"
             and game.n_outcomes != self.design.n_outcomes
         ):
             raise CalibgymError(
-                f"{self.name} has an mlp policy, "
+                f"{self.name} has the {self.design.policy} policy, "
                 f"which needs d = {self.design.n_outcomes}, not {game.n_outcomes}: "
                 "an agent trained with policy='equivariant' plays any d"
             )
@@ -67,9 +68,12 @@ class TrainedPlayer(PolicyPlayer):
         return shares / shares.sum(axis=1, keepdims=True)
 
     def act(self, observations: np.ndarray) -> np.ndarray:
+        return self.pick(observations, self.streams.uniform())
+
+    def pick(self, observations: np.ndarray, dice: np.ndarray) -> np.ndarray:
         if self.design.mode == "argmax":
             return self.scores(observations).round(9).argmax(axis=1)  # so that rounding breaks no tie
-        return sample(self.probabilities(observations), self.streams.uniform())
+        return sample(self.probabilities(observations), dice)
 
 
 class TrainedAdversary(TrainedPlayer, PolicyAdversary):
@@ -78,6 +82,27 @@ class TrainedAdversary(TrainedPlayer, PolicyAdversary):
     def __init__(self, design: Design, weights: Weights, name: str) -> None:
         super().__init__(design, weights, name)
         self.hold = design.hold
+
+
+class StretchAdversary(TrainedAdversary):
+    """Each game keeps its outcome for as long as the policy chose."""
+
+    def start(self, game: Game, streams: Streams) -> None:
+        super().start(game, streams)
+        self._n_lengths = len(self.weights["score.weight"]) // game.n_outcomes
+        self._outcomes, self._due = np.zeros((2, streams.n_games), np.int64)
+
+    def choose_batch(self, view: BatchView) -> np.ndarray:
+        observations = self._observer.observe(view.ledger, None)
+        turn, late = divmod(view.ledger.day, self.hold)
+        if not late:
+            # Every game draws, due or not, so that its luck does not depend on the batch.
+            dice, due = self.streams.uniform(), np.flatnonzero(self._due == turn)
+            if len(due):
+                outcomes, lengths = np.divmod(self.pick(observations[due], dice[due]), self._n_lengths)
+                self._outcomes = self._outcomes.copy()  # the ledger holds yesterday's
+                self._outcomes[due], self._due[due] = outcomes, stretch_ends(turn, self._n_lengths)[lengths]
+        return self._outcomes
 
 
 class TrainedForecaster(TrainedPlayer, PolicyForecaster):
@@ -102,4 +127,6 @@ class TrainedForecaster(TrainedPlayer, PolicyForecaster):
 
 
 def trained_player(design: Design, weights: Weights, name: str) -> TrainedPlayer:
+    if design.policy == "stretch":
+        return StretchAdversary(design, weights, name)
     return (TrainedAdversary if design.role == "nature" else TrainedForecaster)(design, weights, name)

@@ -1,0 +1,183 @@
+"""Training the "stretch" policy from a checkpoint, one rollout at a time."""
+
+import copy
+import math
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from calibgym.envs.core import EnvCore
+from calibgym.errors import CalibgymError
+from calibgym.learn.checkpoints import CRITIC, Checkpoint
+from calibgym.learn.curriculum import Task
+from calibgym.learn.settings import Settings
+from calibgym.learn.stretch.losses import advantages, log_chances, policy_slopes
+from calibgym.learn.stretch.perceptron import Perceptron
+from calibgym.learn.stretch.rollout import NO_REPLAY, Rollout, draw_restarts, play_rollout
+from calibgym.limits import check_memory
+from calibgym.players.policies.networks import Weights, standardised
+from calibgym.players.policies.observation import observation_size
+from calibgym.randomness.seeds import derive_seed
+
+_WIDTH, _EPOCHS, _BATCHES, _GAE_LAMBDA, _LEARNING_RATE, _IMITATION = 64, 3, 8, 0.9, 2e-3, 0.3
+_FEWEST_GAMES, _MOST_GAMES, _MOST_TURNS, _ROLLOUTS = 4, 128, 2**17, 100
+_LAST_SHARE = 0.1  # of the learning rate, which falls in a straight line
+_LAST_EXPLORATION = 0.02  # the share of the bonus that is left at the end
+_START_SHARE = 0.25  # of the learning rate, so as not to wreck a trained agent
+_FEWEST_STRETCHES = 16  # in a game; longer ones settle on a coarse attack before the fine ones are tried
+_LEAST_SPREAD = 0.1  # added to a feature's, so that one that seldom changes is not blown up
+_BEST = "best."
+
+
+class StretchTrainer:
+    """Trains on from `checkpoint`, and keeps its steps, time and curve up to date.
+
+    A run with no steps behind it begins from the weights `start`, if given. A step is one turn of one game,
+    whether the policy chose on it, kept its outcome or was replayed.
+    """
+
+    logger: Any = None  # for TensorBoard
+
+    def __init__(
+        self, settings: Settings, tasks: list[Task], checkpoint: Checkpoint, start: Weights | None = None
+    ) -> None:
+        self.settings, self.tasks, self.checkpoint = settings, tasks, checkpoint
+        self._rng = np.random.default_rng(derive_seed(settings.seed, "train", checkpoint.steps))
+        self._turns = [-(-task.game.horizon // settings.hold) for task in tasks]
+        turns, d = max(self._turns), settings.n_outcomes[0]
+        n_games = min(settings.steps // _ROLLOUTS, _MOST_TURNS) // turns
+        self._n_games = min(max(n_games, _FEWEST_GAMES), _MOST_GAMES)
+        size = observation_size(d)
+        check_memory("a rollout", 16 * turns * self._n_games * size)
+        self._gae_lambda = _GAE_LAMBDA if settings.gae_lambda is None else settings.gae_lambda
+        self.hyperparameters = {
+            "games": self._n_games, "n_epochs": _EPOCHS, "gamma": 1.0, "gae_lambda": self._gae_lambda,
+            "imitation": _IMITATION,
+        }  # fmt: skip
+        self._best: dict[int, np.ndarray] = {}
+        self._best_totals: dict[int, float] = {}
+        self._random_tasks: set[int] = set()
+        self._playing: tuple[int, int] | None = None
+        self._latest_errors = np.full(len(tasks), np.nan)
+
+        self._features = {"centre": np.zeros(size, np.float32), "scale": np.ones(size, np.float32)}
+        self._n_lengths = (max(turns // _FEWEST_STRETCHES, 1).bit_length() + 1) // 2
+        if stored := checkpoint.arrays if checkpoint.steps else start:
+            source = Checkpoint({}, arrays={name: np.asarray(stored[name], np.float32) for name in stored})
+            self._features = {name: source.array(name, (size,)) for name in self._features}
+            self._n_lengths = max(np.size(stored.get("score.bias", 0)) // d, 1)
+        self._build_networks()
+        if checkpoint.steps:
+            self._restore()
+        elif start is not None:
+            for name, array in (self._actor.arrays("") | self._critic.arrays(CRITIC)).items():
+                if name in start and name.endswith(("weight", "bias")):
+                    array[...] = source.array(name, array.shape)
+
+    def _build_networks(self) -> None:
+        n_inputs = int(np.count_nonzero(self._features["scale"]))
+        self._actor = Perceptron(n_inputs, _WIDTH, self.settings.n_outcomes[0] * self._n_lengths, self._rng)
+        self._critic = Perceptron(n_inputs, _WIDTH, 1, self._rng)
+
+    def train_one_rollout(self) -> None:
+        started, checkpoint = time.process_time(), self.checkpoint
+        task = int(self._rng.integers(len(self.tasks)))
+        (_, opponent, game), turns = self.tasks[task], self._turns[task]
+        n_games = min(self._n_games, -(-(self.settings.steps - checkpoint.steps) // turns))
+        replaying = task in self._best and n_games > 1
+        restarts = draw_restarts(n_games, turns, self._rng) if replaying else np.full(n_games, NO_REPLAY)
+        if self._playing != (task, n_games):
+            self._playing, self._core = (task, n_games), EnvCore(game, n_games, copy.deepcopy(opponent), None)
+        rollout = play_rollout(
+            self._core,
+            self.settings.hold,
+            self._n_lengths,
+            lambda observations: self._actor(standardised(self._features, observations)),
+            self._best.get(task, np.zeros(turns, np.int64)),
+            restarts,
+            self._rng,
+        )
+        if not checkpoint.steps and self.settings.start is None:
+            self._measure_features(rollout.observations)
+        self._keep_best(task, rollout, replaying)
+        self._learn(rollout, turns, game.horizon, imitate=replaying and task in self._best)
+        self._latest_errors[task] = rollout.totals[restarts == NO_REPLAY].mean() / game.horizon
+        checkpoint.steps += n_games * turns
+        checkpoint.curve.append((checkpoint.steps, float(np.nanmean(self._latest_errors))))
+        checkpoint.cpu_seconds += time.process_time() - started
+
+    def _measure_features(self, observations: np.ndarray) -> None:
+        """Standardise them, and drop those that never changed. The untrained policy stays uniform."""
+        spread = observations.std(axis=0, dtype=float)
+        kept = (spread > 1e-4) | (len(self.tasks) > 1)  # another task may move what this one does not
+        scale = (kept / (spread + _LEAST_SPREAD)).astype(np.float32)
+        self._features = {"centre": observations.mean(axis=0), "scale": scale}
+        self._build_networks()
+
+    def _keep_best(self, task: int, rollout: Rollout, replayed: bool) -> None:
+        """Where the same outcomes score two ways, the best game was only the luckiest, and none is kept."""
+        totals = rollout.totals.round(7)
+        if replayed and not math.isclose(
+            totals[0], self._best_totals.setdefault(task, totals[0]), abs_tol=1e-6
+        ):
+            self._random_tasks.add(task)
+            del self._best[task]
+        # The last of equals, so that a game as good as the best replaces it.
+        game = len(totals) - 1 - int(totals[::-1].argmax())
+        if task not in self._random_tasks and (replayed or task not in self._best):
+            self._best[task], self._best_totals[task] = rollout.outcomes[game].copy(), totals[game]
+
+    def _learn(self, rollout: Rollout, n_turns: int, horizon: int, imitate: bool) -> None:
+        inputs, actions = standardised(self._features, rollout.observations), rollout.actions
+        own, imitated = np.flatnonzero(rollout.own), np.flatnonzero((rollout.games == 0) & imitate)
+        # Taking off what an average game earns in the turns left changes no policy's rank.
+        average = rollout.totals.mean() * (1 - rollout.turns / n_turns)
+        returns = (rollout.totals[rollout.games] - rollout.totals_before - average) / horizon
+        values = self._critic(inputs)[:, 0]
+        surprises = (1.6 * math.sqrt(n_turns) * returns).astype(np.float32) - values
+        gains = advantages(surprises, rollout.games, rollout.turns, self._gae_lambda)
+        targets, gains = gains + values, (gains - gains[own].mean()) / (gains[own].std() + 1e-8)
+        earlier_logs = log_chances(self._actor(inputs))[np.arange(len(actions)), actions]
+
+        progress = self.checkpoint.steps / self.settings.steps
+        rate = _LEARNING_RATE * (1 - (1 - _LAST_SHARE) * progress)
+        rate *= 1 if self.settings.start is None else _START_SHARE
+        exploration = self.settings.exploration * _LAST_EXPLORATION**progress
+        imitation = _IMITATION * progress  # early on, it would tie the policy to the first attack found
+        for _ in range(_EPOCHS):
+            for rows in np.array_split(self._rng.permutation(own), min(_BATCHES, len(own))):
+                both = rows
+                if imitate:
+                    both = np.append(rows, self._rng.choice(imitated, max(8, len(rows) // 8)))
+                batch = inputs[both]
+                misses = self._critic(batch[: len(rows)]) - targets[rows, None]
+                self._critic.descend(misses / len(rows), rate)
+                slopes = policy_slopes(
+                    self._actor(batch),
+                    actions[both],
+                    earlier_logs[rows],
+                    gains[rows],
+                    exploration,
+                    imitation,
+                )
+                self._actor.descend(slopes, rate)
+
+    def playing_weights(self) -> Weights:
+        return {name: array.copy() for name, array in (self._features | self._actor.weights).items()}
+
+    def save(self, folder: Path) -> None:
+        best = {f"{_BEST}{task}": outcomes.astype(np.float32) for task, outcomes in self._best.items()}
+        self.checkpoint.arrays = self._features | self._actor.arrays("") | self._critic.arrays(CRITIC) | best
+        self.checkpoint.save(folder)
+
+    def _restore(self) -> None:
+        self._actor.restore(self.checkpoint, "")
+        self._critic.restore(self.checkpoint, CRITIC)
+        for task, turns in enumerate(self._turns):
+            if (name := f"{_BEST}{task}") in self.checkpoint.arrays:
+                best = self.checkpoint.array(name, (turns,))
+                if not np.isin(best, np.arange(self.settings.n_outcomes[0])).all():
+                    raise CalibgymError(f"the checkpoint is damaged: {name} is not a game's outcomes")
+                self._best[task] = best.astype(np.int64)
