@@ -71,7 +71,7 @@ class Calibrator:
         second outcome. `groups` maps each attribute to the row's value, as {"region": "north"}.
         """
         models, columns = read_one(prediction, self._labels), columns_of_one(groups)
-        return self._forecast(models, columns, [_as_key(key)])[0]  # type: ignore[no-any-return]
+        return self._forecast(models, columns, [_as_key(key)])[0]
 
     def update(self, outcome: Any, key: Hashable = None) -> None:
         """Learn the outcome of the row with this `key`, or else of the oldest row that is waiting."""
@@ -132,7 +132,7 @@ class Calibrator:
         steps[:, 1], steps[:, 2] = NONE, outcomes
         members = self._place(columns_of_many(groups, n), n, slots=1)
         self._waiting.next_row += n
-        return self._bets.forecast(np.require(forecasts, float, "CAW"), members, steps)
+        return self._bets.forecast(np.require(forecasts, float, ("C", "A", "W")), members, steps)
 
     def _forecast(self, models: np.ndarray, columns: Columns, keys: list[Hashable]) -> np.ndarray:
         if not keys:

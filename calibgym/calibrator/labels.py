@@ -62,10 +62,10 @@ class Labels:
         A lone column is the second outcome's probability, unless it is named after the first.
         """
         names, width = _names_of(table), rows.shape[1]
-        places = [self.places.get(name) for name in names]
+        places = [self.places[name] for name in names if name in self.places]
         # River leaves out the classes that it has not seen. A lone column's number may only be its place.
         is_whole = width > 1 or (rows == 1).all()
-        if names and None not in places and len(set(places)) == width and is_whole:
+        if len(set(places)) == width and is_whole:
             ordered = np.zeros((len(rows), self.d))
             ordered[:, places] = rows
             return ordered

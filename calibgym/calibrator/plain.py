@@ -15,7 +15,7 @@ _OTHER = "\0"  # heads the tuple that stands for a value of any other type
 def plain(what: str, value: Any) -> Hashable:
     """Text, a number, None or a tuple of them. NaN and its like are None."""
     if type(value) in _ALREADY:
-        return value  # type: ignore[no-any-return]
+        return value
     if isinstance(value, str):
         return str.__str__(value)
     if isinstance(value, float):

@@ -19,7 +19,7 @@ from calibgym.readers.reading import Reading
 
 def read_one(prediction: Any, labels: Labels) -> np.ndarray:
     """(1, d), from any form that a forecaster may return. A mixture counts as its mean."""
-    if type(prediction) is not np.ndarray and isinstance(prediction, Mapping):
+    if isinstance(prediction, Mapping):
         rows = _from_mapping(prediction, labels)
     elif hasattr(prediction, "iloc") and prediction.size:  # a Series, or a DataFrame of one row
         table = prediction.to_frame().T if prediction.ndim == 1 else prediction
@@ -42,7 +42,7 @@ def read_one(prediction: Any, labels: Labels) -> np.ndarray:
 def read_many(predictions: Any, labels: Labels) -> np.ndarray:
     """(n, d), from any form that `score` takes, or from a list of dicts."""
     if type(predictions) is np.ndarray and predictions.dtype.kind == "f" and predictions.ndim == 2:
-        rows = np.require(predictions, float, "CAW")
+        rows = np.require(predictions, float, ("C", "A", "W"))
         if rows.shape[1] == labels.d and _are_distributions(rows):
             return rows
     is_list = isinstance(predictions, list | tuple)

@@ -45,7 +45,7 @@ class Waiting:
         return slots
 
     def admit(self, keys: Sequence[Hashable]) -> np.ndarray:
-        steps = []
+        steps: list[int] = []
         for row, key in enumerate(keys, self.next_row):
             dropped = NONE
             if self.patience and row - self.patience in self.queue:
@@ -74,7 +74,7 @@ class Waiting:
             if row is None or row in rows:
                 raise CalibgymError(self._why_not(key, row, len(keys)))
             rows[row] = outcome
-        steps = []
+        steps: list[int] = []
         for row, outcome in rows.items():
             steps += self._remove(row), NONE, outcome
         return np.array(steps, np.int64).reshape(-1, 3)

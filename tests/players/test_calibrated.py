@@ -3,8 +3,6 @@ import pytest
 
 import calibgym
 from calibgym import CalibgymError, Game
-from calibgym.game.streams import Streams
-from tests import users_players as users
 from tests.calibrator.made_up import made_up
 from tests.stand_ins import Spy, mixtures_shown
 
@@ -44,18 +42,6 @@ def test_by_hand_only_the_days_last_forecast_counts():
         np.testing.assert_array_equal(forecast := once.forecast(0.8), twice.forecast(0.8))
         once.update(forecast, 0)
         twice.update(forecast, 0)
-
-
-def test_a_cloned_game_goes_on_as_its_source():
-    player = calibgym.make_forecaster("calibrated", forecaster=users.Counts)
-    player.start(Game(2, 20), Streams(0, "forecaster", 2))
-    for day in range(12):
-        points, _ = player.forecast_batch(None)
-        if day == 8:
-            assert not np.array_equal(*points)
-            player.clone_game(0, 1, seed=0)
-        player.update_batch(points[:, 0], np.array([0, int(day < 8)]))
-    assert np.array_equal(*points)
 
 
 def test_a_temperature_cancels_hints_of_any_strength():

@@ -143,8 +143,9 @@ def test_sampled_copies_can_attack_it(metric):
     assert 0.1 < calibgym.play(forecaster, attack, 2, 64, 2, metric=metric).error.mean() < 0.6
 
 
-def test_a_cloned_game_goes_on_as_its_source():
-    player = guarded(users.Counts)
+@pytest.mark.parametrize("cure", ["guarded", "calibrated"])
+def test_a_cloned_game_goes_on_as_its_source(cure):
+    player = calibgym.make_forecaster(cure, forecaster=users.Counts)
     player.start(Game(2, 20), Streams(0, "forecaster", 2))
     for day in range(12):
         points, weights = player.forecast_batch(None)
