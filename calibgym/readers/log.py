@@ -84,9 +84,7 @@ def read_log(
         readings = [reading, *(replace(reading, source=str(file), notes=[]) for file in files[1:])]
         return _from_tables(readings, {"forecast": forecast, "outcome": outcome} | shape)
     if not all(map(is_npy, files)):
-        raise reading.error(
-            "a .npy file goes only with another: without a join, a second file is only for a pair of .npy files"
-        )
+        raise reading.error("unless two tables are joined, a second file is only for a pair of .npy files")
     others = [other for other in (outcomes_file, outcome, forecast) if other is not None]
     if len(others) > 1 or not all(map(is_npy, others)) or any(shape.values()):
         raise reading.error("a .npy file has no columns to name: give the other .npy file of the pair")
