@@ -8,13 +8,14 @@ from typing import Any, Protocol, Self
 import numpy as np
 from gymnasium import spaces
 
-from calibgym.game.mixture import as_numbers
+from calibgym.game.mixture import as_numbers, in_outcome_order
 from calibgym.game.protocol import Player
 from calibgym.game.rules import Game
 from calibgym.game.streams import Streams
 from calibgym.players.users.copies import Copies, GameCopy
-from calibgym.players.users.original import Original
-from calibgym.randomness.global_generators import seeded_globals
+from calibgym.players.users.original import UNREPEATABLE, Original
+from calibgym.randomness.generators import DrawDetector, is_generator
+from calibgym.randomness.global_generators import library_of, seeded_globals
 
 # Parts of a Stable-Baselines3 algorithm that hold open files or large arrays, and that `predict` never uses.
 _TRAINING_PARTS = ("env", "_vec_normalize_env", "_logger", "replay_buffer", "rollout_buffer")
@@ -46,7 +47,8 @@ class _Function(Player):
 
 
 def _ask_action(each: GameCopy, observations: np.ndarray) -> np.ndarray:
-    return as_numbers("the action", each.player.act(observations[each.row].copy()))
+    action = each.player.act(observations[each.row].copy())
+    return as_numbers("the action", in_outcome_order("the action", action))
 
 
 class ModelCaller:
@@ -54,12 +56,15 @@ class ModelCaller:
 
     def __init__(self, model: Any, deterministic: bool) -> None:
         self._model, self._deterministic = model, deterministic
+        self._original = Original(model)
         self._normaliser = getattr(model, "get_vec_normalize_env", lambda: None)()
         explores = hasattr(model, "exploration_rate") and not deterministic
         self._explores = explores and isinstance(getattr(model, "action_space", None), spaces.Discrete)
 
     def start(self, game: Game, streams: Streams) -> None:
         self._streams, self._state, self._day = streams, None, 0
+        reached = self._original.reach.objects.values()  # the model is shared, so these are never seeded
+        self._unseeded = DrawDetector(each for each in reached if is_generator(each) and not library_of(each))
 
     def actions(self, observations: np.ndarray) -> Any:
         if self._normaliser is not None:
@@ -74,6 +79,9 @@ class ModelCaller:
                 deterministic=self._deterministic or self._explores,
             )
         self._day += 1
+        if self._unseeded.drew():
+            self._original.unrepeatable = True
+            self._original.warn(type(self._model).__name__, UNREPEATABLE)
         return self._explored(actions) if self._explores else actions
 
     def _explored(self, actions: np.ndarray) -> np.ndarray:
@@ -111,4 +119,4 @@ class ModelCaller:
         if hasattr(model, "get_vec_normalize_env"):
             model = copy.copy(model)
             vars(model).update(dict.fromkeys(_TRAINING_PARTS))
-        return vars(self) | {"_model": model}
+        return vars(self) | {"_model": model, "_original": Original(model)}

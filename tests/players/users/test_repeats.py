@@ -185,3 +185,12 @@ def test_a_modules_generator_is_noticed_late_in_a_game_too():
 
     with warned():
         calibgym.play("uniform", Late, 2, 200)
+
+
+def test_a_model_that_draws_from_its_modules_generator_is_warned_of():
+    class Model:
+        def predict(self, observations, **_):
+            return GENERATOR.integers(2, size=len(observations)), None
+
+    with warned():
+        calibgym.play("uniform", calibgym.from_policy(Model()), 2, 4)
