@@ -77,6 +77,8 @@ def state_of(generator: Any) -> Any:
 
 
 def same_state(one: Any, other: Any) -> bool:
+    if one is other:
+        return True
     if isinstance(one, np.ndarray):
         return one.tobytes() == np.asarray(other).tobytes()
     try:

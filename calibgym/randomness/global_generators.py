@@ -1,5 +1,6 @@
 """The global generators of `random`, NumPy and torch, which belong to the user's program and not to us."""
 
+import ctypes
 import os
 import random
 import secrets
@@ -23,6 +24,8 @@ if hasattr(os, "register_at_fork"):  # the thread that held it is not in the chi
 
 _BUILT_IN = {"random": random.random.__self__, "np.random": np.random.random.__self__}  # type: ignore[attr-defined]
 _TWISTER = np.random.MT19937(0)
+_TWISTER_BYTES = 4 * 625  # its words, and its place among them
+_last_numpy_state: dict[bytes, Any] = {}
 
 
 def global_generator(library: str) -> Any:
@@ -63,6 +66,7 @@ class SavedGlobals:
         if get_bit_generator() is not self._numpys_bits:
             set_bit_generator(self._numpys_bits)
         for library in libraries:
+            _last_numpy_state.clear()
             if self._states[library] is not None:
                 set_state(global_generator(library), self._states[library])
             elif (generator := global_generator(library)) is not None:
@@ -70,7 +74,22 @@ class SavedGlobals:
 
 
 def _state_in(library: str) -> Any:
+    if library == "np.random" and type(bits := get_bit_generator()) is np.random.MT19937:
+        return _numpys_state(ctypes.string_at(bits.ctypes.state_address, _TWISTER_BYTES))
     return None if (generator := global_generator(library)) is None else state_of(generator)
+
+
+def _numpys_state(words: bytes) -> Any:
+    """`get_state` costs five days of a game, so it is asked again only once the words have changed.
+
+    A cached normal is used up without a change to them, so a state that has one is not remembered.
+    """
+    if (state := _last_numpy_state.get(words)) is None:
+        state = state_of(_BUILT_IN["np.random"])
+        _last_numpy_state.clear()
+        if not state["has_gauss"]:
+            _last_numpy_state[words] = state
+    return state
 
 
 @contextmanager
