@@ -6,6 +6,7 @@ import os
 import numpy as np
 import pytest
 
+import calibgym
 from calibgym import CalibgymError, files
 from calibgym.files import json_pieces, to_json
 
@@ -111,3 +112,29 @@ def test_a_huge_document_is_refused_unread(tmp_path):
 def test_json_in_pieces_is_the_same_text(shape):
     document = {"a": None, "array": np.random.default_rng(0).integers(9, size=shape), "c": [np.nan]}
     assert "".join(json_pieces(document)) == to_json(document)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        ["tournament", "-a", "cycle", "-f"],
+        ["scaling", "-a", "cycle", "-T", "2,4", "-f"],
+        ["stress", "--budget", "200", "--no-compare"],
+    ],
+    ids=lambda command: command[0],
+)
+def test_control_codes_and_lone_surrogates_in_a_name_stay_text(command, cli, tmp_path):
+    file = tmp_path / os.fsdecode(b"a\x1b[31m\xff.py")
+    file.write_text("from tests.users_players import Counts")
+    size = ["-d", "2"] + ["-T", "4"] * ("-T" not in command)
+    ran = cli(*command, f"{file}:Counts", *size, "--out", tmp_path / "out")
+    assert ran.status == 0, ran.err
+    texts = [path.read_text("utf-8") for path in (tmp_path / "out").glob("*.*") if path.suffix != ".png"]
+    assert not any("\x1b" in text for text in [*texts, ran.out, ran.err])
+    assert r"a\x1b[31m\udcff.py" in (tmp_path / "out" / f"{command[0]}.csv").read_text("utf-8")
+
+
+def test_a_name_given_in_python_stays_text_too(tmp_path):
+    table = calibgym.tournament({"\ud800\x9b": "uniform"}, {"\udfff": "cycle"}, 2, 4, out=tmp_path)
+    assert table.forecaster.tolist() == ["\\ud800\x9b"]
+    assert r"\ud800\x9b,\udfff," in (tmp_path / "tournament.csv").read_text("utf-8")

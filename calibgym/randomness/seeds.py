@@ -12,4 +12,4 @@ def check_seed(seed: object) -> int:
 def derive_seed(seed: int, *purpose: object) -> int:
     """A 63-bit seed that is unrelated to `seed` and to the seed for any other purpose."""
     text = "/".join(map(str, (seed, *purpose)))
-    return int.from_bytes(hashlib.blake2b(text.encode(), digest_size=8).digest()) >> 1
+    return int.from_bytes(hashlib.blake2b(text.encode(errors="surrogatepass"), digest_size=8).digest()) >> 1

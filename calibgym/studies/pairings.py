@@ -131,6 +131,7 @@ class Pairings:
                     for original in _originals(getattr(matchups[key], side))[:1]:
                         original.warn(str(key[_SIDES.index(side)]), UNREPEATABLE)
             rows = [_row(key, matchups[key], records.get(key, {}), misfits[key]) for key in matchups]
+            rows = [{column: _storable(cell) for column, cell in row.items()} for row in rows]
             table = pd.DataFrame(rows).astype(dict.fromkeys(_FIGURES, float))
             # Plain text, since pandas copies attrs at every step and a user's metric hangs on its name.
             table.attrs = {"metric": str(next(iter(seeds)).metric), "games": self.games, "seed": self.seed}
@@ -178,3 +179,8 @@ def save_table(folder: Path, study: str, table: "DataFrame", document: Record, p
     write_atomically(folder / f"{study}.json", to_json(document))
     write_atomically(folder / f"{study}.csv", to_csv(list(table), table.itertuples(index=False)))
     write_atomically(folder / f"{study}.png", picture)
+
+
+def _storable(cell: object) -> object:
+    """pandas cannot hold a lone surrogate, as a file's name may have, so it is spelled out."""
+    return cell.encode(errors="backslashreplace").decode() if isinstance(cell, str) else cell

@@ -7,6 +7,7 @@ from tests.benchmarks import overhead, scale, scoring, speed
 PARTS = {
     "speed": speed.measure,
     "start": speed.measure_start,
+    "planning": speed.measure_planning,
     "overhead": overhead.measure,
     "training": speed.measure_training,
     "scale": scale.measure,
