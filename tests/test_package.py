@@ -122,3 +122,13 @@ for command in [["list"], ["play", "uniform", "iid #日"], *helps]:
 """
     printed = run(program, env=os.environ | {"PYTHONIOENCODING": encoding}, encoding=encoding)
     assert "d >= 8" in printed and printed.count("status 0") == 8 and printed.count("status 2") == 1
+
+
+def test_it_plays_the_same_games_with_the_compiler_off():
+    program = """
+import warnings, calibgym
+warnings.simplefilter("error")
+for pair in [("hierarchical", "generalist"), ("linear", "greedy"), ("calibrated", "drift(announce=True)")]:
+    print(calibgym.play(*pair, 2, 8, metric="smooth").error.round(9))
+"""
+    assert run(program, env=os.environ | {"NUMBA_DISABLE_JIT": "1"}) == run(program)

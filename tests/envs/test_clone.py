@@ -183,3 +183,16 @@ def test_a_clone_has_a_screen_of_its_own():
     assert twin.render() == text
     twin.step(0)
     assert env.render() == text != twin.render()
+
+
+@pytest.mark.parametrize("hinted", [False, True])
+def test_a_seeded_clone_does_not_give_away_the_row_that_label_shift_drew_for_today(hinted, tmp_path):
+    (path := tmp_path / "log.csv").write_text("outcome,forecast\n0,0.5\n1,0.5\n" if hinted else "y\n0\n1\n")
+    columns = "'outcome', 'forecast', " * hinted
+    env = begun(f"label_shift({str(path)!r}, {columns}concentration=1e6)", role="forecaster")
+    assert {env.clone(seed).step([1, 1])[4]["outcome"] for seed in range(16)} == {0, 1}
+
+
+def test_a_seeded_clone_tells_a_wrapped_forecaster_a_new_draw():
+    env = begun("guarded('hierarchical')")
+    assert len({env.clone(seed)._core.loop.forecaster._own_draws.tobytes() for seed in range(16)}) > 1

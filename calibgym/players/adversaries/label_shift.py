@@ -53,6 +53,16 @@ class LabelShift(BatchAdversary):
         self._day += 1
         self._draw()
 
+    def redraw(self) -> None:
+        """For a clone with other luck: another row for today, among those with the hint that was shown."""
+        if (forecasts := self._log.forecasts) is None:
+            return self._draw()
+        alike = (forecasts[self._rows] == forecasts[self._today][:, None]).all(axis=2)
+        chances = alike * np.repeat(self._shares / self._counts, self._counts, axis=1)
+        self._today = self._rows[
+            sample(chances / chances.sum(axis=1, keepdims=True), self._streams.uniform())
+        ]
+
     def _draw(self) -> None:
         if self._day % self.every == 0:
             self._shares = _dirichlet(self._streams, self.concentration, len(self._counts))

@@ -55,8 +55,17 @@ class Follower(BatchForecaster):
 
     def _follow(self, hints: np.ndarray | None) -> None:
         """Ask `forecaster`, and set today's `_means` (games, d)."""
-        points, weights = self.forecaster.forecast_batch(hints)
-        self._means = _means(points, weights)
+        self._followed = self.forecaster.forecast_batch(hints)
+        self._means = _means(*self._followed)
+        self._draw()
+
+    def redraw(self) -> None:
+        """For a clone with other luck. A private forecaster is not asked until Nature has chosen."""
+        if not self.private:
+            self._draw()
+
+    def _draw(self) -> None:
+        points, weights = self._followed
         self._own_draws = points[np.arange(len(points)), sample(weights, self._dice.uniform())]
 
 
