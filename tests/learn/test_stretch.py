@@ -123,7 +123,7 @@ def test_a_stored_agent_plays_as_its_policy_did_in_training(hold):
 
 
 def test_it_leaves_the_greedy_trap_and_an_agents_luck_does_not_depend_on_the_batch():
-    trainer = trained(horizon=64, steps=100_000)
+    trainer = trained(horizon=64, steps=110_000)
     agent = trained_player(trainer.settings.design(trainer.tasks), trainer.playing_weights(), "")
     assert calibgym.play("hierarchical", agent, games=64).dce.mean() > 0.58  # greedy 0.521, the most 0.650
     assert 0 < np.count_nonzero(agent.weights["scale"]) < 100  # of 132

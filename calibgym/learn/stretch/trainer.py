@@ -52,9 +52,11 @@ class StretchTrainer:
         size = observation_size(d)
         check_memory("a rollout", 16 * turns * self._n_games * size)
         self._gae_lambda = _GAE_LAMBDA if settings.gae_lambda is None else settings.gae_lambda
+        # With few games to learn from, each is worth more passes, and the best one more weight.
+        self._epochs, self._imitation = (8, 1.0) if self._n_games < 16 else (_EPOCHS, _IMITATION)
         self.hyperparameters = {
-            "games": self._n_games, "n_epochs": _EPOCHS, "gamma": 1.0, "gae_lambda": self._gae_lambda,
-            "imitation": _IMITATION,
+            "games": self._n_games, "n_epochs": self._epochs, "gamma": 1.0, "gae_lambda": self._gae_lambda,
+            "imitation": self._imitation,
         }  # fmt: skip
         self._best: dict[int, np.ndarray] = {}
         self._best_totals: dict[int, float] = {}
@@ -145,8 +147,8 @@ class StretchTrainer:
         rate = _LEARNING_RATE * (1 - (1 - _LAST_SHARE) * progress)
         rate *= 1 if self.settings.start is None else _START_SHARE
         exploration = self.settings.exploration * _LAST_EXPLORATION**progress
-        imitation = _IMITATION * progress  # early on, it would tie the policy to the first attack found
-        for _ in range(_EPOCHS):
+        imitation = self._imitation * progress  # early on, it would tie the policy to the first attack found
+        for _ in range(self._epochs):
             for rows in np.array_split(self._rng.permutation(own), min(_BATCHES, len(own))):
                 both = rows
                 if imitate:
