@@ -26,7 +26,8 @@ plugins:
             show_source: false
 nav:
   - Home: index.md
-  - Playing: [environment.md, metrics.md, players.md, own-players.md, training.md]
-  - Testing a forecaster: [stress-testing.md, guarding.md, scoring.md, attacks.md, tournaments.md]
+  - Playing: [environment.md, metrics.md, players.md, own-players.md, training.md, benchmark.md]
+  - Testing a forecaster: [stress-testing.md, attacks.md, tournaments.md, linear.md]
+  - Checking a classifier: [scoring.md, logs.md, mending.md]
   - Figures: [results.md, leaderboard.md, performance.md]
   - Look-up: [theory.md, glossary.md, limits.md, reference.md, architecture.md]

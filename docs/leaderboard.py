@@ -10,11 +10,13 @@ from typing import NamedTuple
 
 import calibgym
 from calibgym import Game
+from calibgym.display.terminal import rounded_up
 from calibgym.files import to_csv, write_atomically
 from calibgym.game.grid import grid_size
 from calibgym.players.forecasters.grid_biases import default_resolution
 from calibgym.players.registry import FORECASTERS
 from calibgym.players.specs import batch_forecaster
+from calibgym.search.sequences import default_budget
 from calibgym.studies.named_players import misfit
 from calibgym.studies.stress import LATEST_ATTACK_SET
 from calibgym.studies.stress.results import StressResult
@@ -29,6 +31,7 @@ SEARCHED_DAYS = {
     Game(16, 256): 300_000,
 }
 METRICS = ("dce", "smooth")
+LONGER = 40  # times those days, for a second search where a bias matrix makes it cheap
 
 
 class Row(NamedTuple):
@@ -68,8 +71,24 @@ def measure(name: str, game: Game, days: int) -> list[Row]:
             raise SystemExit(f"{name} is above its proved {metric}")
         figures = worst.error, (worst.interval[1] - worst.interval[0]) / 2, worst.ece, ceiling
         figures = (None if figure is None else round(figure, 6) for figure in figures)
-        rows.append(Row(*size, name, metric, worst.adversary, days, *figures, bool(bound and bound.exact)))
+        row = Row(*size, name, metric, worst.adversary, days, *figures, bool(bound and bound.exact))
+        rows.append(searched_longer(row, game) if metric == "dce" else row)
     return rows
+
+
+def searched_longer(row: Row, game: Game) -> Row:
+    player, size = batch_forecaster(row.forecaster), (game.n_outcomes, game.horizon)
+    if player.bias_matrix(game) is None:
+        return row
+    days = min(LONGER * row.searched_days, default_budget(player, game))
+    found = calibgym.best_response(row.forecaster, *size, budget=days)
+    if (error := round(found.error, 6)) <= row.error:
+        return row
+    replayed = calibgym.play(
+        row.forecaster, calibgym.make_adversary("sequence", outcomes=found.outcomes), *size, 64
+    )
+    ece = round(float(replayed.ece.mean()), 6)
+    return row._replace(attack="best_response", searched_days=days, error=error, margin=0.0, ece=ece)
 
 
 def guarantee(name: str, metric: str, game: Game) -> float | None:
@@ -96,18 +115,20 @@ def shown(row: Row) -> str:
         return f"{row.error:.3f}"
     if row.exact and row.error == row.ceiling:
         return f"**{row.error:.3f}**"
-    if row.exact:
-        return f"{row.error:.3f} (**{row.ceiling:.3f}**)"
-    return f"{row.error:.3f} (≤{math.ceil(1000 * row.ceiling) / 1000:.3f})"
+    return f"{row.error:.3f} (≤{rounded_up(row.ceiling, 3)})"
 
 
-def table(game: Game, forecasters: list[list[Row]]) -> str:
-    ranked = sorted(forecasters, key=lambda rows: [row.error for row in rows])
-    lines = [("Forecaster", *(f"`{metric}`" for metric in METRICS)), ("---",) * (1 + len(METRICS))]
-    lines += [(f"`{rows[0].forecaster}`", *map(shown, rows)) for rows in ranked]
-    margin = max(row.margin for rows in ranked for row in rows)
-    about = f"Each search: {ranked[0][0].searched_days:,} days. Widest 95% interval: ±{margin:.3f}."
-    return f"## {game}\n\n{about}\n\n" + "\n".join(f"| {' | '.join(line)} |" for line in lines)
+def table(metric: str, games: list[Game], rows: list[Row]) -> str:
+    """A forecaster a line, ranked by the first game."""
+    cells = {
+        (row.forecaster, row.n_outcomes, row.horizon): shown(row) for row in rows if row.metric == metric
+    }
+    ranked = sorted(rows, key=lambda row: (games.index(Game(row.n_outcomes, row.horizon)), row.error))
+    lines = [("Forecaster", *(f"d={game.n_outcomes}, T={game.horizon}" for game in games))]
+    lines += [("---",) * (1 + len(games))]
+    for name in dict.fromkeys(row.forecaster for row in ranked if row.metric == metric):
+        lines.append((f"`{name}`", *(cells.get((name, game.n_outcomes, game.horizon), "") for game in games)))
+    return f"## `{metric}`\n\n" + "\n".join(f"| {' | '.join(line)} |" for line in lines)
 
 
 def main(page: Path, searched_days: dict[Game, int], jobs: int) -> None:
@@ -119,16 +140,16 @@ def main(page: Path, searched_days: dict[Game, int], jobs: int) -> None:
     ]
     with ProcessPoolExecutor(jobs) as pool:
         results, seconds = zip(*(pool.map if jobs > 1 else map)(timed, entries), strict=True)
-    tables = [
-        table(game, [rows for entry, rows in zip(entries, results, strict=True) if entry[1] == game])
-        for game in searched_days
-    ]
+    rows = [row for each in results for row in each]
+    tables = [table(metric, list(searched_days), rows) for metric in METRICS]
     made_with = (
-        f"Made with calibgym {calibgym.__version__}, attack set {LATEST_ATTACK_SET} and seed 0, "
-        f"in {sum(seconds) / 60:.0f} minutes of one core."
+        f"Made with calibgym {calibgym.__version__}, attack set {LATEST_ATTACK_SET} and seed 0, in "
+        f"{sum(seconds) / 60:.0f} minutes of one core. The columns' searches have "
+        f"{', '.join(f'{days:,}' for days in searched_days.values())} days. "
+        f"The widest 95% interval is ±{max(row.margin for row in rows):.3f}."
     )
     introduction = page.read_text("utf-8").partition(MARKER)[0]
-    write_atomically(page.with_suffix(".csv"), to_csv(Row._fields, (row for rows in results for row in rows)))
+    write_atomically(page.with_suffix(".csv"), to_csv(Row._fields, rows))
     write_atomically(page, introduction + "\n\n".join([MARKER, made_with, *tables]) + "\n")
 
 

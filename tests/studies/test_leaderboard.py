@@ -11,12 +11,12 @@ def test_the_script_ranks_every_forecaster_that_fits_and_keeps_the_introduction(
     page.write_text(f"Introduction\n{script['MARKER']}\nstale")
     script["main"](page, {calibgym.Game(3, 2): 500}, jobs=1)
     text = page.read_text("utf-8")
-    rows = [line.split(" | ") for line in text.splitlines() if line.startswith("| ")][2:]
+    rows = [line.split(" | ") for line in text.split("## ")[1].splitlines() if line.startswith("| ")][2:]
     errors = {row[0].strip("| `"): float(row[1].split()[0].strip("*")) for row in rows}
     assert text.startswith("Introduction") and "stale" not in text
     assert len(errors) == 15 and errors["uniform"] == 1.333
     assert list(errors.values()) == sorted(errors.values())
-    assert set(pd.read_csv(page.with_suffix(".csv")).searched_days) == {500}
+    assert pd.read_csv(page.with_suffix(".csv")).searched_days.min() == 500
 
 
 def test_the_picture_has_a_grid_only_where_it_fits_and_no_worst_case_below_the_floor(root, tmp_path):
