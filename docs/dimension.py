@@ -85,7 +85,10 @@ def error_under(attack: str, forecaster: str, game: Game) -> float:
         return float(calibgym.play(forecaster, attack, *size, min(max(1, games), MOST_GAMES)).dce.mean())
     if games < FEWEST_SEARCHED_GAMES and not is_linear(batch_forecaster(forecaster)):
         return 0.0
-    return calibgym.best_response(forecaster, *size, budget=max(1, games) * game.horizon, exact=False).error
+    # With few outcomes there are many summits of nearly one height, and with two a tree's can be proved.
+    seeds = range(3 if attack == "search" and game.n_outcomes <= 4 else 1)
+    keywords = {"budget": max(1, games) * game.horizon, "exact": None if game.n_outcomes == 2 else False}
+    return max(calibgym.best_response(forecaster, *size, seed, **keywords).error for seed in seeds)
 
 
 def best_of(forecasters: list[str], game: Game) -> Point:

@@ -15,31 +15,31 @@ from calibgym.game.rules import Game
 from calibgym.players.adversaries.least_likely import LeastLikely
 
 _FINEST, _LOOKED_AT_DAYS = 200, 64
-# Each start's share of days that `least_likely` plays at the end, in buckets that are still unused.
-_ENDINGS = (0.0, 0.25)
+_TARGETS = (1, 4)  # moving on opens unused buckets, but may let errors cancel
 
 
 class OffGrid(BatchAdversary):
-    """The outcome whose mean forecast is furthest below that of a point far from the grid."""
+    """The outcome whose mean forecast is furthest below that of a point far from the grid.
 
-    def __init__(self, resolution: int, ending: float) -> None:
-        self.resolution, self.ending = resolution, ending
+    It aims at `targets` such points, one after another.
+    """
+
+    def __init__(self, resolution: int, targets: int) -> None:
+        self.resolution, self.targets = resolution, targets
 
     def choose_batch(self, view: BatchView) -> np.ndarray:
         ledger, m = view.ledger, self.resolution
-        if ledger.day >= (1 - self.ending) * ledger.game.horizon:
-            return LeastLikely().choose_batch(view)
         d = ledger.game.n_outcomes
         steps_between = min(d // 2, m)
         target = np.full(d, steps_between / d / m)
-        target[0] += 1 - steps_between / m
+        target[ledger.day * self.targets // ledger.game.horizon % d] += 1 - steps_between / m
         return (target - np.einsum("gk,gki->gi", ledger.weights, ledger.points)).argmax(axis=1)
 
 
 def off_grid_adversaries(forecaster: BatchForecaster, game: Game, seed: int) -> list[OffGrid]:
-    """None unless the forecaster's first days keep to a grid."""
+    """There are none unless the forecaster's first days keep to a grid."""
     resolution = _grid_resolution(forecaster, game, seed)
-    return [OffGrid(resolution, ending) for ending in _ENDINGS] if resolution else []
+    return [OffGrid(resolution, targets) for targets in _TARGETS] if resolution else []
 
 
 def _grid_resolution(forecaster: BatchForecaster, game: Game, seed: int) -> int | None:

@@ -14,6 +14,7 @@ from calibgym.players.registry import ADVERSARIES, FORECASTERS
 from calibgym.players.sizing import choose_game
 from calibgym.players.specs import PlayerSpec, name_of
 from calibgym.players.users.lifted import Lifted, keep_weights
+from calibgym.players.users.original import Original
 
 Players = PlayerSpec | Iterable[PlayerSpec] | Mapping[str, PlayerSpec]
 Side = TypeVar("Side", bound=BatchPlayer)
@@ -70,3 +71,9 @@ def misfit(players: list[BatchPlayer], game: Game) -> str | None:
     except CalibgymError as refusal:
         return str(refusal)
     return None
+
+
+def originals_in(player: BatchPlayer) -> list[Original]:
+    """Those of the users' players and policies in it."""
+    holders = [getattr(part, "_caller", part) for part in player.parts()]
+    return [value for holder in holders for value in vars(holder).values() if isinstance(value, Original)]

@@ -19,10 +19,10 @@ from calibgym.metrics.registry import MetricSpec
 from calibgym.players.registry import FIRST_FORECASTERS, FORECASTERS, SCRIPTED_ADVERSARIES
 from calibgym.players.sizing import choose_game
 from calibgym.players.specs import batch_adversary, batch_forecaster
-from calibgym.players.users.original import UNREPEATABLE, Original
+from calibgym.players.users.original import UNREPEATABLE
 from calibgym.randomness.seeds import check_seed
 from calibgym.studies.matchup import Matchup
-from calibgym.studies.named_players import Players, build_named, misfit, users_code
+from calibgym.studies.named_players import Players, build_named, misfit, originals_in, users_code
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -40,15 +40,9 @@ class _Pairing(Matchup):
         """The record names the sides that did not repeat, since a warning would be lost on a worker."""
         record = super().__call__()
         sides = [
-            side for side in _SIDES if any(each.unrepeatable for each in _originals(getattr(self, side)))
+            side for side in _SIDES if any(each.unrepeatable for each in originals_in(getattr(self, side)))
         ]
         return record | {"unrepeatable": sides} if sides else record
-
-
-def _originals(player: BatchPlayer) -> list[Original]:
-    """Those of the users' players and policies in it."""
-    holders = [getattr(part, "_caller", part) for part in player.parts()]
-    return [value for holder in holders for value in vars(holder).values() if isinstance(value, Original)]
 
 
 class Pairings:
@@ -128,7 +122,7 @@ class Pairings:
                 runner.saved.claim()
             for key, record in records.items():
                 for side in record.get("unrepeatable", ()):
-                    for original in _originals(getattr(matchups[key], side))[:1]:
+                    for original in originals_in(getattr(matchups[key], side))[:1]:
                         original.warn(str(key[_SIDES.index(side)]), UNREPEATABLE)
             rows = [_row(key, matchups[key], records.get(key, {}), misfits[key]) for key in matchups]
             rows = [{column: _storable(cell) for column, cell in row.items()} for row in rows]

@@ -8,7 +8,7 @@ from calibgym.game.rules import Game
 from calibgym.jobs.saved import Record
 from calibgym.players.adversaries.sampled_copies import SampledCopies
 from calibgym.players.estimates import estimate
-from calibgym.studies.pairings import _originals
+from calibgym.studies.named_players import originals_in
 
 _CURVE_POINTS, COSTLY_CURVE_POINTS = 256, 16
 
@@ -34,7 +34,7 @@ class Trace:
             self._totals[ledger.day] += ledger.total().sum()
         if loop.over:
             for side in ("forecaster", "adversary"):  # a warning would be lost on a worker
-                if any(original.unrepeatable for original in _originals(getattr(loop, side))):
+                if any(original.unrepeatable for original in originals_in(getattr(loop, side))):
                     self._flags[f"{side}_unrepeatable"] = True
             self._copies_differed |= isinstance(loop.adversary, SampledCopies) and loop.adversary.differed
             self._distinct[chunk] = (ledger.accounts[:, :, ECE, self._game.n_outcomes] > 0).sum(axis=0)
