@@ -17,11 +17,11 @@ class Game(NamedTuple):
 
 
 GAMES = {
-    "d2": Game("hierarchical(levels=4)", 2, 7_000_000),
-    "d4": Game("hierarchical(levels=4)", 4, 6_000_000),
+    "d2": Game("hierarchical(levels=4)", 2, 2**23),
+    "d4": Game("hierarchical(levels=4)", 4, 2**22),
     "d16": Game("hierarchical(levels=4)", 16, 2_500_000),
-    "block4": Game("hierarchical(levels=3, block=4, prior=2)", 2, 5_000_000),
-    "T1024": Game("hierarchical(levels=5)", 2, 8_000_000),
+    "block4": Game("hierarchical(levels=3, block=4, prior=2)", 2, 2**23),
+    "T1024": Game("hierarchical(levels=5)", 2, 2**27),
 }
 FRESH_SEED = 1000
 
@@ -31,7 +31,7 @@ def main(
         list[str] | None, typer.Argument(help=f"Any of {', '.join(GAMES)}. Default: all.")
     ] = None,
     seeds: int = 3,
-    policy: str = "mlp",
+    policy: Annotated[str | None, typer.Option(help="Default: that of calibgym train.")] = None,
     share: Annotated[float, typer.Option(help="Below 1, a quick trial with that share of the work.")] = 1,
 ) -> None:
     print_row("Game", "Noise", "Best scripted", "PPO", "Generalist", "Search", "Ceiling", rule=True)
@@ -41,7 +41,7 @@ def main(
         for seed in range(seeds):
             card = card_of(
                 trained(
-                    f"{name}-{policy}-{seed}",
+                    f"{name}-{policy or 'default'}-{seed}",
                     forecaster,
                     d,
                     seed=seed,

@@ -85,6 +85,9 @@ def train(
     left at None takes its default, or on `resume` the value in the checkpoint. The defaults train
     Nature against "hierarchical" for `dce` with seed 0, in a new folder under runs/.
 
+    `steps` counts turns of `hold` days. The default is 3 million, or under the "stretch" policy 16,384
+    games if that is more.
+
     `start` is an agent's folder, or "generalist": training begins from its weights, and its role, policy,
     action and game become the defaults.
 

@@ -39,7 +39,9 @@ def core_for(games, d, horizon):
 
 @pytest.fixture
 def kept(root):
-    return Path(shutil.copytree(root / "tests/formats/checkpoint-v2", "kept"))
+    for part in ("agent-v2", "checkpoint-v2"):
+        shutil.copytree(root / "tests/formats" / part, "kept", dirs_exist_ok=True)
+    return Path("kept")
 
 
 def test_the_perceptron_moves_as_torchs_would():
@@ -145,6 +147,21 @@ def test_a_run_stops_at_the_first_whole_game_past_its_steps(hold, steps, done):
     assert trained(horizon=64, hold=hold, steps=steps).checkpoint.steps == done
 
 
+def test_a_long_run_makes_attempts_and_goes_back_to_the_best_ones_game_after_a_resume(monkeypatch):
+    monkeypatch.setattr("calibgym.learn.stretch.trainer._GAMES_AN_ATTEMPT", 8)
+    settled = settle({"n_outcomes": 2, "horizon": 64, "steps": 32 * 64})
+    trainer, stored = StretchTrainer(*settled, Checkpoint({})), []
+    for _ in range(8):  # of four games
+        trainer.train_one_rollout()
+        trainer.save(Path())
+        stored.append(Checkpoint.load(Path()).arrays)
+        trainer = StretchTrainer(*settled, Checkpoint.load(Path()))
+    assert [number for number, arrays in enumerate(stored) if not arrays["updates"]] == [1, 3, 5]
+    assert [number for number, arrays in enumerate(stored) if "best.0" not in arrays] == [1, 3]
+    np.testing.assert_array_equal(stored[5]["best.0"], stored[5]["record.0"])
+    assert stored[5]["record.0"][0] >= max(stored[number]["best.0"][0] for number in (0, 2, 4))
+
+
 def test_a_version_2_checkpoint_opens_whole_and_resumes(kept):
     stored = Checkpoint.load(kept)
     StretchTrainer(*settle_again(stored.settings, {}), Checkpoint.load(kept)).save(Path("copy"))
@@ -152,7 +169,7 @@ def test_a_version_2_checkpoint_opens_whole_and_resumes(kept):
     assert calibgym.train(out=kept, resume=True, steps=stored.steps + 200).steps >= stored.steps + 200
 
 
-def test_a_stored_agent_plays_as_it_did(kept):
+def test_a_version_2_agent_plays_as_it_did(kept):
     expected = json.loads((kept / "games.json").read_text())
     assert calibgym.play("hierarchical", kept, games=4).dce.tolist() == pytest.approx(expected, abs=1e-9)
     with pytest.raises(CalibgymError, match="needs d = 2, not 3"):
@@ -179,4 +196,5 @@ def test_a_run_may_start_from_a_stretch_agent_and_meet_other_games(kept):
     for name in ("scale", "centre", "first.weight", "score.bias", "critic.score.weight"):
         np.testing.assert_array_equal(begun[name], stored[name])
     result = calibgym.train(["hedging", "treecal"], horizon=[8, 20], steps=500, start=kept)
-    assert card(result.folder)["policy"] == "stretch" and result.steps < 520
+    assert (card(result.folder)["policy"], card(result.folder)["format_version"]) == ("stretch", 2)
+    assert result.steps < 520

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from calibgym.envs.core import EnvCore
-from calibgym.errors import CalibgymError
 from calibgym.learn.checkpoints import CRITIC, Checkpoint
 from calibgym.learn.curriculum import Task
 from calibgym.learn.settings import Settings
 from calibgym.learn.stretch.losses import advantages, log_chances, policy_slopes
+from calibgym.learn.stretch.memory import Memory
 from calibgym.learn.stretch.perceptron import Perceptron
 from calibgym.learn.stretch.rollout import NO_REPLAY, Rollout, draw_restarts, play_rollout
 from calibgym.limits import check_memory
@@ -28,7 +28,8 @@ _LAST_EXPLORATION = 0.02  # the share of the bonus that is left at the end
 _START_SHARE = 0.25  # of the learning rate, so as not to wreck a trained agent
 _FEWEST_STRETCHES = 16  # in a game; longer ones settle on a coarse attack before the fine ones are tried
 _LEAST_SPREAD = 0.1  # added to a feature's, so that one that seldom changes is not blown up
-_BEST = "best."
+_RETURN_SCALE = 1.6  # with the root of a game's turns, it brings the critic's targets near 1
+_GAMES_AN_ATTEMPT = 8192
 
 
 class StretchTrainer:
@@ -58,9 +59,7 @@ class StretchTrainer:
             "games": self._n_games, "n_epochs": self._epochs, "gamma": 1.0, "gae_lambda": self._gae_lambda,
             "imitation": self._imitation,
         }  # fmt: skip
-        self._best: dict[int, np.ndarray] = {}
-        self._best_totals: dict[int, float] = {}
-        self._random_tasks: set[int] = set()
+        self._memories = [Memory() for _ in tasks]
         self._playing: tuple[int, int] | None = None
         self._latest_errors = np.full(len(tasks), np.nan)
 
@@ -88,7 +87,8 @@ class StretchTrainer:
         task = int(self._rng.integers(len(self.tasks)))
         (_, opponent, game), turns = self.tasks[task], self._turns[task]
         n_games = min(self._n_games, -(-(self.settings.steps - checkpoint.steps) // turns))
-        replaying = task in self._best and n_games > 1
+        memory, attempt = self._memories[task], self._attempt()
+        replaying = memory.best is not None and n_games > 1
         restarts = draw_restarts(n_games, turns, self._rng) if replaying else np.full(n_games, NO_REPLAY)
         if self._playing != (task, n_games):
             self._playing, self._core = (task, n_games), EnvCore(game, n_games, copy.deepcopy(opponent), None)
@@ -97,17 +97,20 @@ class StretchTrainer:
             self.settings.hold,
             self._n_lengths,
             lambda observations: self._actor(standardised(self._features, observations)),
-            self._best.get(task, np.zeros(turns, np.int64)),
+            memory.best.outcomes if memory.best else np.zeros(turns, np.int64),
             restarts,
             self._rng,
         )
         if not checkpoint.steps and self.settings.start is None:
             self._measure_features(rollout.observations)
-        self._keep_best(task, rollout, replaying)
-        self._learn(rollout, turns, game.horizon, imitate=replaying and task in self._best)
+        memory.note(rollout.totals, rollout.outcomes, replaying)
+        self._learn(rollout, turns, game.horizon, attempt, imitate=replaying and not memory.random)
         self._latest_errors[task] = rollout.totals[restarts == NO_REPLAY].mean() / game.horizon
         checkpoint.steps += n_games * turns
         checkpoint.curve.append((checkpoint.steps, float(np.nanmean(self._latest_errors))))
+        if replaying and memory.best and attempt.stop <= checkpoint.steps < self.settings.steps:
+            memory.begin_attempt(last=self._attempt().stop == self.settings.steps)
+            self._build_networks()
         checkpoint.cpu_seconds += time.process_time() - started
 
     def _measure_features(self, observations: np.ndarray) -> None:
@@ -118,36 +121,42 @@ class StretchTrainer:
         self._features = {"centre": observations.mean(axis=0), "scale": scale}
         self._build_networks()
 
-    def _keep_best(self, task: int, rollout: Rollout, replayed: bool) -> None:
-        """Where the same outcomes score two ways, the best game was only the luckiest, and none is kept."""
-        totals = rollout.totals.round(7)
-        if replayed and not math.isclose(
-            totals[0], self._best_totals.setdefault(task, totals[0]), abs_tol=1e-6
-        ):
-            self._random_tasks.add(task)
-            del self._best[task]
-        # The last of equals, so that a game as good as the best replaces it.
-        game = len(totals) - 1 - int(totals[::-1].argmax())
-        if task not in self._random_tasks and (replayed or task not in self._best):
-            self._best[task], self._best_totals[task] = rollout.outcomes[game].copy(), totals[game]
+    def _attempt(self) -> range:
+        """The steps of the attempt under way.
 
-    def _learn(self, rollout: Rollout, n_turns: int, horizon: int, imitate: bool) -> None:
+        An attempt soon settles on one kind of attack, which no single change improves. So a long run spends
+        up to three quarters of its steps on short attempts from scratch, and the rest on the best one's game.
+        """
+        steps, length = self.settings.steps, _GAMES_AN_ATTEMPT * self._turns[0]
+        if (
+            steps < 4 * length
+            or self.settings.start is not None
+            or len(self.tasks) > 1
+            or self._memories[0].random
+        ):
+            return range(steps)
+        last = 3 * steps // 4 // length * length
+        first = self.checkpoint.steps // length * length
+        return range(first, first + length) if first < last else range(last, steps)
+
+    def _learn(self, rollout: Rollout, n_turns: int, horizon: int, attempt: range, imitate: bool) -> None:
         inputs, actions = standardised(self._features, rollout.observations), rollout.actions
         own, imitated = np.flatnonzero(rollout.own), np.flatnonzero((rollout.games == 0) & imitate)
         # Taking off what an average game earns in the turns left changes no policy's rank.
         average = rollout.totals.mean() * (1 - rollout.turns / n_turns)
         returns = (rollout.totals[rollout.games] - rollout.totals_before - average) / horizon
         values = self._critic(inputs)[:, 0]
-        surprises = (1.6 * math.sqrt(n_turns) * returns).astype(np.float32) - values
+        surprises = (_RETURN_SCALE * math.sqrt(n_turns) * returns).astype(np.float32) - values
         gains = advantages(surprises, rollout.games, rollout.turns, self._gae_lambda)
         targets, gains = gains + values, (gains - gains[own].mean()) / (gains[own].std() + 1e-8)
         earlier_logs = log_chances(self._actor(inputs))[np.arange(len(actions)), actions]
 
-        progress = self.checkpoint.steps / self.settings.steps
+        progress = (self.checkpoint.steps - attempt.start) / len(attempt)
         rate = _LEARNING_RATE * (1 - (1 - _LAST_SHARE) * progress)
         rate *= 1 if self.settings.start is None else _START_SHARE
         exploration = self.settings.exploration * _LAST_EXPLORATION**progress
-        imitation = self._imitation * progress  # early on, it would tie the policy to the first attack found
+        # Imitating early ties the policy to the first attack found, which only a lone attempt cannot afford.
+        imitation = self._imitation * (progress if len(attempt) == self.settings.steps else 1)
         for _ in range(self._epochs):
             for rows in np.array_split(self._rng.permutation(own), min(_BATCHES, len(own))):
                 both = rows
@@ -170,16 +179,14 @@ class StretchTrainer:
         return {name: array.copy() for name, array in (self._features | self._actor.weights).items()}
 
     def save(self, folder: Path) -> None:
-        best = {f"{_BEST}{task}": outcomes.astype(np.float32) for task, outcomes in self._best.items()}
-        self.checkpoint.arrays = self._features | self._actor.arrays("") | self._critic.arrays(CRITIC) | best
+        arrays = self._features | self._actor.arrays("") | self._critic.arrays(CRITIC)
+        for task, memory in enumerate(self._memories):
+            arrays |= memory.arrays(task)
+        self.checkpoint.arrays = arrays
         self.checkpoint.save(folder)
 
     def _restore(self) -> None:
         self._actor.restore(self.checkpoint, "")
         self._critic.restore(self.checkpoint, CRITIC)
-        for task, turns in enumerate(self._turns):
-            if (name := f"{_BEST}{task}") in self.checkpoint.arrays:
-                best = self.checkpoint.array(name, (turns,))
-                if not np.isin(best, np.arange(self.settings.n_outcomes[0])).all():
-                    raise CalibgymError(f"the checkpoint is damaged: {name} is not a game's outcomes")
-                self._best[task] = best.astype(np.int64)
+        for task, memory in enumerate(self._memories):
+            memory.restore(self.checkpoint, task, self._turns[task], self.settings.n_outcomes[0])

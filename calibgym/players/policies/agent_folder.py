@@ -18,13 +18,14 @@ from calibgym.players.policies.observation import observation_size
 from calibgym.players.policies.stretches import MAX_LENGTHS
 from calibgym.players.policies.trained import MODES, Design, TrainedPlayer, trained_player
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # it adds the stretch policy; other agents are written as version 1, which more can read
 CARD, WEIGHTS, CHECKPOINT = "card.json", "weights.npz", "checkpoint.npz"
 
 
 def save_agent(folder: Path, design: Design, weights: Weights, history: dict[str, Any]) -> dict[str, Any]:
     """Returns the card. It is written last, so a folder with a card is whole."""
-    card = stamp("agent", FORMAT_VERSION) | asdict(design) | history | {"weights_sha256": _digest(weights)}
+    version = FORMAT_VERSION if design.policy == "stretch" else 1
+    card = stamp("agent", version) | asdict(design) | history | {"weights_sha256": _digest(weights)}
     write_atomically(folder / WEIGHTS, pack(weights))
     write_atomically(folder / CARD, to_json(card, indent=1))
     return card
