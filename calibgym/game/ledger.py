@@ -20,6 +20,7 @@ from calibgym.jit import lean_kernel
 from calibgym.limits import MAX_METRIC_WORK, check_memory, spell_count
 from calibgym.metrics.batch import BatchMetric, Buckets
 from calibgym.metrics.ece import Ece, book, write_gains
+from calibgym.metrics.prefetch import prefetch
 
 # Rows of `totals` and `changes`. The first two also index a bucket's two accounts.
 DCE, ECE, BRIER = 0, 1, 2
@@ -299,6 +300,7 @@ def _settle(
         outcome, dce = outcomes[game], 0.0
         for k in range(width):
             if stakes[game, k] > 0:
+                prefetch(points, slots, accounts, game, k, DCE)
                 bucket = np.uint64(slots[game, k, BUCKET])  # unsigned, so that no minus is checked for
                 dce += book(accounts[bucket, game, DCE], points[game, k], stakes[game, k], outcome)
         drawn = np.uint64(pick(weights, game, dice[game]))

@@ -97,7 +97,7 @@ def _norm_with(bias: np.ndarray, plus: np.ndarray, minus: np.ndarray) -> np.int3
 @inner_kernel
 def _die(word: np.uint64, which: int) -> float:
     """One of a random word's four numbers in (0, 1)."""
-    return (((word >> np.uint64(16 * which)) & np.uint64(0xFFFF)) + 0.5) / 2**16  # type: ignore[return-value]
+    return (((word >> np.uint64(16 * which)) & np.uint64(0xFFFF)) + 0.5) / 2**16
 
 
 @lean_kernel

@@ -1,4 +1,7 @@
 import copy
+import os
+import subprocess
+import sys
 from fractions import Fraction
 
 import numpy as np
@@ -59,6 +62,15 @@ def test_relative_gains_are_the_gains_less_one_number(metric):
         assert np.ptp(ledger.gains() - ledger.gains(relative=True), axis=1).max() < 1e-12
         ledger.settle(rng.integers(37, size=2), rng.random(2))
     assert np.ptp(ledger.gains(), axis=1).min() > 0.01
+
+
+def test_a_wide_mixture_is_booked_the_same_without_the_compiler():
+    program = "import calibgym; print(calibgym.play('harmonic', 'greedy', 12, 12).dce[0])"
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    printed = subprocess.run(
+        [sys.executable, "-c", program], env=environment, capture_output=True, check=True
+    )
+    assert float(printed.stdout) == calibgym.play("harmonic", "greedy", 12, 12).dce[0]
 
 
 class Ragged(calibgym.Forecaster):
