@@ -57,7 +57,7 @@ def summarise(
         also.pop()
     else:
         return _nothing_shown(tests)
-    more = f"; they are also off in {joined(also)}" * bool(also)
+    more = f"; they are also clearly off in {joined(also)}" * bool(also)
     return f"{claim}; {_how_sure(p_value, len(tests))}{more}."
 
 

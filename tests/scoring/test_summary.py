@@ -50,7 +50,7 @@ def test_an_error_that_is_everywhere_is_not_pinned_on_some_rows():
     columns = {"plan": rng.integers(3, size=3000)}
     result = score(0.3, rng.random(3000) < 0.45, groups=columns, features=columns)
     assert result.worst_segment.p_value < 0.001 and result.summary.startswith("The forecasts are off, most")
-    assert result.summary.endswith("; they are also off in 3 groups.")
+    assert result.summary.endswith("; they are also clearly off in 3 groups.")
 
 
 def test_rounding_never_flatters_a_finding():
