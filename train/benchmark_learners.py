@@ -36,6 +36,6 @@ def calibgym_train(env_id: str, steps: int, seed: int) -> Any:
     game = gym.spec(env_id).kwargs
     make = calibgym.make_adversary if game["role"] == "nature" else calibgym.make_forecaster
     with tempfile.TemporaryDirectory() as folder:
-        # A step of `train` may hold an outcome for several days, and the benchmark's steps are days.
+        # With hold=1 a step of `train` is a day, as it is for the other learners.
         calibgym.train(**game, steps=steps, seed=seed, hold=1, out=folder)
         return make(folder, mode="argmax")
