@@ -83,7 +83,7 @@ def error_under(attack: str, forecaster: str, game: Game) -> float:
     games = searched_games(attack, forecaster, game)
     if attack == FLOOR:
         return float(calibgym.play(forecaster, attack, *size, min(max(1, games), MOST_GAMES)).dce.mean())
-    if games < FEWEST_SEARCHED_GAMES and not is_linear(batch_forecaster(forecaster)):
+    if games < FEWEST_SEARCHED_GAMES and not (attack == "search" and is_linear(batch_forecaster(forecaster))):
         return 0.0
     # With few outcomes there are many summits of nearly one height, and with two a tree's can be proved.
     seeds = range(3 if attack == "search" and game.n_outcomes <= 4 else 1)
