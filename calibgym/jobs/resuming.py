@@ -69,7 +69,8 @@ class Resumer:
                 raise self._refusal(key, checks[key].stored, now)
         for key, saved_job in saved_jobs.items():
             # It has passed under the new code, so the next run need not do it again. A sample would be stale.
-            if self.has_changed(key, saved_job) and not hasattr(jobs[key], "sample"):
+            ours = saved_job.calibgym == __version__  # what an earlier release stored is left as it is
+            if ours and self.has_changed(key, saved_job) and not hasattr(jobs[key], "sample"):
                 self.saved.save(key, saved_job._replace(fingerprint=self._fingerprint(key)))
 
     def has_changed(self, key: Key, saved_job: SavedJob) -> bool:

@@ -12,6 +12,7 @@ from calibgym.game.rules import Game
 from calibgym.players.adversaries.least_likely import LeastLikely
 from calibgym.players.play import play_games
 from calibgym.search.matrix_search import is_linear, search_matrix
+from calibgym.search.off_grid import off_grid_adversaries
 from calibgym.search.patterns import patterns
 from calibgym.search.quick_greedy import affordable_greedy
 from calibgym.search.ranking import Pool, best_of, scored
@@ -65,7 +66,7 @@ def one_game(
 
 
 def designed_starts(scorer: SequenceScorer, games: int) -> list[Pool]:
-    """The best of the patterns and of the bias matrix's finalists, for a part of the work of `games`.
+    """Attacks on a grid, and the best patterns and finalists of the bias matrix, for a part of the work of `games`.
 
     With two outcomes, exploring does better than either, unless the forecaster is linear.
     """
@@ -73,6 +74,11 @@ def designed_starts(scorer: SequenceScorer, games: int) -> list[Pool]:
     if game.n_outcomes == 2 and not is_linear(forecaster):
         return []
     pools, count = [], int(_PATTERN_SHARE * games)
+    if count > 2 and forecaster.bias_matrix(game) is None:
+        for adversary in off_grid_adversaries(forecaster, game, scorer.seed):
+            sequence = sequence_of(adversary, forecaster, game, scorer.seed, private=False)
+            pools.append(scored(scorer, sequence[None], 1))
+            scorer.charge(game.horizon)
     if count:
         finalists = search_matrix(scorer, int(_MATRIX_SHARE * games * game.horizon))
         if finalists is not None:

@@ -2,7 +2,7 @@
 
 import sys
 
-from tests.benchmarks import overhead, scale, scoring, speed
+from tests.benchmarks import alarms, calibrator, high_dimension, overhead, reading, scale, scoring, speed
 
 PARTS = {
     "speed": speed.measure,
@@ -12,7 +12,11 @@ PARTS = {
     "training": speed.measure_training,
     "scale": scale.measure,
     "drift": scale.measure_drift,
+    "high_dimension": high_dimension.measure,
     "scoring": scoring.measure,
+    "reading": reading.measure,
+    "alarms": alarms.measure,
+    "calibrator": calibrator.measure,
 }
 
 if unknown := set(sys.argv[1:]) - set(PARTS):

@@ -18,3 +18,10 @@ def test_a_grid_is_found_and_costs_what_rounding_must(forecaster, d, m):
 
 def test_a_forecaster_off_any_grid_gets_none():
     assert adversaries("moving_average", 4) == []
+
+
+def test_a_small_search_starts_from_between_the_points():
+    off_grid = max(
+        calibgym.play("potential(3)", each, 4, 2048).dce[0] for each in adversaries("potential(3)", 4)
+    )
+    assert calibgym.best_response("potential(3)", 4, 2048, budget=30 * 2048).error >= off_grid

@@ -59,9 +59,8 @@ class LabelShift(BatchAdversary):
             return self._draw()
         alike = (forecasts[self._rows] == forecasts[self._today][:, None]).all(axis=2)
         chances = alike * np.repeat(self._shares / self._counts, self._counts, axis=1)
-        self._today = self._rows[
-            sample(chances / chances.sum(axis=1, keepdims=True), self._streams.uniform())
-        ]
+        chances /= chances.sum(axis=1, keepdims=True)
+        self._today: np.ndarray = self._rows[sample(chances, self._streams.uniform())]
 
     def _draw(self) -> None:
         if self._day % self.every == 0:
