@@ -18,7 +18,7 @@ from calibgym.files import read_document
 from calibgym.learn.train import TrainResult
 from calibgym.naming.task_table import TASKS
 from calibgym.studies.benchmark import plot
-from calibgym.studies.benchmark.aggregate import bootstrap_interval
+from calibgym.studies.benchmark.aggregate import bootstrap_interval, interquartile_mean
 from calibgym.studies.benchmark.result import FORMAT_VERSION
 from calibgym.studies.benchmark.run import judge
 
@@ -282,3 +282,21 @@ def test_the_script_sets_benchmarks_side_by_side(root, capsys):
     calibgym.benchmark(learner(), 2, 2, TREE, out="longer")
     with pytest.raises(SystemExit, match="same steps"):
         main([Path("at0"), Path("longer")], Path("unfair"))
+
+
+def test_the_published_table_is_that_of_its_runs(root):
+    lines = (root / "docs/benchmark.md").read_text("utf-8").replace("−", "-").splitlines()
+    head, _, *rows, last = (
+        [cell.strip() for cell in line.split("|")[1:-1]] for line in lines if line[:1] == "|"
+    )
+    runs = pd.read_csv(root / "docs/benchmark.csv")
+    runs["score"] = [TASKS[run.task].score(run.error) for run in runs.itertuples()]
+    assert [f"Calibration{row[0]}-v0" for row in rows] == list(TASKS)
+    shown = np.array([row[2:] for row in rows], float)
+    assert shown[:, :2] == pytest.approx(calibgym.tasks()[["baseline", "best"]].to_numpy(), abs=5.1e-5)
+    assert head[4:] == list(runs.learner.unique())
+    for name, means, summary in zip(head[4:], shown.T[2:], last[4:], strict=True):
+        scores = runs.score[runs.learner == name].to_numpy().reshape(len(TASKS), -1)
+        assert means == pytest.approx(scores.mean(axis=1), abs=0.0051)
+        figures = [float(word.strip("*()")) for word in summary.split() if word != "to"]
+        assert figures == pytest.approx([interquartile_mean(scores), *bootstrap_interval(scores)], abs=0.0051)
