@@ -26,5 +26,5 @@ def by_frequency(observations: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     games = len(observations)
     rows = observations[:, :-GLOBAL_WIDTH].reshape(games, -1, ROW_WIDTH)
     outcomes = np.argsort(-rows[:, :, _FREQUENCY], axis=1, kind="stable")
-    rows = rows[np.arange(games)[:, None], outcomes].reshape(games, -1)
-    return outcomes, np.concatenate([rows, observations[:, -GLOBAL_WIDTH:]], axis=1)
+    ordered = rows[np.arange(games)[:, None], outcomes].reshape(games, -1)
+    return outcomes, np.concatenate([ordered, observations[:, -GLOBAL_WIDTH:]], axis=1)
