@@ -299,4 +299,6 @@ def test_the_published_table_is_that_of_its_runs(root):
         scores = runs.score[runs.learner == name].to_numpy().reshape(len(TASKS), -1)
         assert means == pytest.approx(scores.mean(axis=1), abs=0.0051)
         figures = [float(word.strip("*()")) for word in summary.split() if word != "to"]
-        assert figures == pytest.approx([interquartile_mean(scores), *bootstrap_interval(scores)], abs=0.0051)
+        assert figures == pytest.approx(
+            [float(interquartile_mean(scores)), *bootstrap_interval(scores)], abs=0.0051
+        )
