@@ -45,7 +45,7 @@ def run(
         str | None,
         Option(
             "--policy",
-            help="stretch (default against a small tree), mlp (default for one small d), "
+            help="stretch (default against the default tree), mlp (default for one small d), "
             "equivariant (plays any d) or shortlist (quick at large d).",
         ),
     ] = None,

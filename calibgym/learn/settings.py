@@ -13,9 +13,10 @@ from calibgym.learn.curriculum import Task, natural_hold, plan_tasks
 from calibgym.limits import MAX_HORIZON, one_of, real_number, whole_number
 from calibgym.metrics.registry import is_built_in, parse_metric
 from calibgym.naming.spec_text import parse_spec
-from calibgym.players.forecasters.tree import TreeForecaster
+from calibgym.players.forecasters.hierarchical import Hierarchical
 from calibgym.players.policies.action_rule import DEFAULT_RESOLUTION, NOT_FOR_NATURE, ActionRule
 from calibgym.players.policies.networks import NETWORKS, ONE_SIZE
+from calibgym.players.policies.stretches import GROWTH
 from calibgym.players.policies.trained import Design
 from calibgym.players.specs import name_of
 from calibgym.randomness.seeds import check_seed
@@ -142,10 +143,16 @@ def _settle_policy(given: Mapping[str, Any], action: str | None, sizes: list[int
 
 
 def _suits_stretches(task: Task) -> bool:
-    """Under `dce`, a tree always scores a sequence the same, so a best game is worth imitating."""
-    game = task.game
-    small = game.n_outcomes <= _STRETCH_OUTCOMES and game.horizon <= _STRETCH_DAYS
-    return small and isinstance(task.opponent, TreeForecaster) and game.metric == "dce"
+    """Where a sequence always scores the same, and the tree's spans line up with the stretches.
+
+    With a branching of 5, or at d = 16, the mlp measures better.
+    """
+    _, opponent, game = task
+    if not isinstance(opponent, Hierarchical) or game.metric != "dce":
+        return False
+    tree = opponent.tree(game)
+    lines_up = tree.branching == GROWTH and tree.block in (1, GROWTH)
+    return lines_up and game.n_outcomes <= _STRETCH_OUTCOMES and game.horizon <= _STRETCH_DAYS
 
 
 def settle_again(stored: Mapping[str, Any], given: Mapping[str, Any]) -> tuple[Settings, list[Task]]:

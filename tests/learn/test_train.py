@@ -30,7 +30,7 @@ def card(folder):
 
 
 def test_it_finds_a_tiny_games_known_optimum():
-    result = calibgym.train(**TINY, steps=20_000)
+    result = calibgym.train(**TINY, steps=100_000)
     best = calibgym.make_adversary(result.folder, mode="argmax")
     assert calibgym.play(TINY["opponent"], best).dce[0] == pytest.approx(28 / 27)
     assert 0.98 * 28 / 27 < result.error <= 28 / 27 + 1e-9
@@ -180,7 +180,9 @@ def test_a_missing_extra_is_named(cli, monkeypatch):
     ("given", "policy"),
     [
         ({}, "stretch"),
-        ({"opponent": "treecal", "n_outcomes": 2, "horizon": 1024}, "stretch"),
+        ({"opponent": "hierarchical(block=4)", "n_outcomes": 2, "horizon": 1024}, "stretch"),
+        ({"opponent": "hierarchical(branching=5)"}, "mlp"),
+        ({"opponent": "treecal"}, "mlp"),
         ({"n_outcomes": 16}, "mlp"),
         ({"horizon": 4096}, "mlp"),
         ({"metric": "ece"}, "mlp"),
