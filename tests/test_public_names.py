@@ -27,14 +27,17 @@ def call(name, thing):
 
 def attributes(kind):
     names = [field.name for field in dataclasses.fields(kind)] if dataclasses.is_dataclass(kind) else []
-    properties = [name for name, value in vars(kind).items() if isinstance(value, property)]
+    members = (item for base in kind.__mro__ for item in vars(base).items())
+    properties = [name for name, value in members if isinstance(value, property)]
     return ", ".join(name for name in names + properties if not name.startswith("_"))
 
 
 def describe(name, thing):
     if isinstance(thing, type):
         yield f"{name}: {thing.__base__.__name__}" if issubclass(thing, Exception) else call(name, thing)
-        for key, method in inspect.getmembers(thing, inspect.isfunction):
+        for key, method in inspect.getmembers(
+            thing, lambda each: inspect.isfunction(each) or inspect.ismethod(each)
+        ):
             if not key.startswith("_"):
                 yield call(f"    .{key}", method)
         kinds = [thing]
@@ -59,6 +62,8 @@ def surface():
     for maker, entry_point in ("make", spec.entry_point), ("make_vec", spec.vector_entry_point):
         yield call(f"gym.{maker} {spec.id}", gym.envs.registration.load_env_creator(entry_point))
     yield f"gym.make CalibrationForecaster-v0: {gym.spec('CalibrationForecaster-v0').kwargs}"
+    yield call("    .clone", gym.envs.registration.load_env_creator(spec.entry_point).clone)
+    yield from (f"gym.make {task}: {gym.spec(task).kwargs}" for task in calibgym.tasks().id)
     yield f"metrics: {', '.join(NAMES)}"
     for role, names in ("forecaster", FORECASTERS), ("nature", ADVERSARIES):
         yield from (call(name, built_in(name, role)) for name in names)

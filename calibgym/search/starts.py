@@ -66,7 +66,7 @@ def one_game(
 
 
 def designed_starts(scorer: SequenceScorer, games: int) -> list[Pool]:
-    """Attacks on a grid, and the best patterns and finalists of the bias matrix, for a part of the work of `games`.
+    """Attacks on a grid, the best patterns and the bias matrix's finalists, for a part of `games`' work.
 
     With two outcomes, exploring does better than either, unless the forecaster is linear.
     """
