@@ -46,7 +46,7 @@ STYLES = {
 
 NANOSECONDS = {"short search": 10**9, "search": 8 * 10**9, FLOOR: 3 * 10**8}
 FEWEST_SEARCHED_GAMES, MOST_GAMES = 24, 8
-TRUSTED_TRIES = 4  # for each day of the game
+TRUSTED_GAMES, TRUSTED_MOVES = 4, 1000  # played, or made on the bias matrix, for each day of the game
 
 
 class Point(NamedTuple):
@@ -64,12 +64,12 @@ def searched_games(attack: str, forecaster: str, game: Game) -> int:
 
 
 def is_well_searched(forecaster: str, game: Game) -> bool:
-    """Whether the search tries a few changes for each day, in play or on the bias matrix."""
-    player, tries = batch_forecaster(forecaster), searched_games("search", forecaster, game)
+    player, games = batch_forecaster(forecaster), searched_games("search", forecaster, game)
+    moves = 0.0
     if matrix := player.bias_matrix(game):
-        share = 1 if is_linear(player) else 0.1
-        tries = int(share * tries * game.horizon * day_nanoseconds(player, game)) // move_nanoseconds(matrix)
-    return tries >= TRUSTED_TRIES * game.horizon
+        nanoseconds = games * game.horizon * day_nanoseconds(player, game)
+        moves = (1 if is_linear(player) else 0.1) * nanoseconds / move_nanoseconds(matrix)
+    return games >= TRUSTED_GAMES * game.horizon or moves >= TRUSTED_MOVES * game.horizon
 
 
 def error_under(attack: str, forecaster: str, game: Game) -> float:
@@ -83,7 +83,7 @@ def error_under(attack: str, forecaster: str, game: Game) -> float:
     games = searched_games(attack, forecaster, game)
     if attack == FLOOR:
         return float(calibgym.play(forecaster, attack, *size, min(max(1, games), MOST_GAMES)).dce.mean())
-    if games < FEWEST_SEARCHED_GAMES and not (attack == "search" and is_linear(batch_forecaster(forecaster))):
+    if games < FEWEST_SEARCHED_GAMES and not (attack == "search" and is_well_searched(forecaster, game)):
         return 0.0
     # With few outcomes there are many summits of nearly one height, and with two a tree's can be proved.
     seeds = range(3 if attack == "search" and game.n_outcomes <= 4 else 1)

@@ -3,7 +3,6 @@
 import argparse
 import math
 import sys
-import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import NamedTuple
@@ -50,9 +49,11 @@ class Row(NamedTuple):
     exact: bool
 
 
-def measure(name: str, game: Game, days: int) -> list[Row]:
+def measure(name: str, game: Game, days: int, attack_set: int) -> list[Row]:
     def stress(metric: str, budget: int) -> StressResult:
-        result = calibgym.stress_test(name, *size, metric=metric, budget=budget, compare=False)
+        result = calibgym.stress_test(
+            name, *size, metric=metric, budget=budget, compare=False, attack_set=attack_set
+        )
         if result.failed:
             raise SystemExit(f"attacks on {name} failed: {result.failed}")
         return result
@@ -72,7 +73,9 @@ def measure(name: str, game: Game, days: int) -> list[Row]:
         figures = worst.error, (worst.interval[1] - worst.interval[0]) / 2, worst.ece, ceiling
         figures = (None if figure is None else round(figure, 6) for figure in figures)
         row = Row(*size, name, metric, worst.adversary, days, *figures, bool(bound and bound.exact))
-        rows.append(searched_longer(row, game) if metric == "dce" else row)
+        rows.append(
+            searched_longer(row, game) if metric == "dce" and attack_set == LATEST_ATTACK_SET else row
+        )
     return rows
 
 
@@ -102,11 +105,13 @@ def guarantee(name: str, metric: str, game: Game) -> float | None:
     return bound if bound < 2 else None
 
 
-def timed(entry: tuple[str, Game, int]) -> tuple[list[Row], float]:
-    started = time.process_time()
-    rows = measure(*entry)
+def worst_rows(entry: tuple[str, Game, int]) -> list[Row]:
+    # Above d = 2 the two sets' searches start from different sequences, and either may find more.
+    sets = (LATEST_ATTACK_SET, 2) if entry[1].n_outcomes > 2 else (LATEST_ATTACK_SET,)
+    found = zip(*(measure(*entry, attack_set) for attack_set in sets), strict=True)
+    rows = [max(alike, key=lambda row: row.error) for alike in found]
     print(f"{entry[1]}, {entry[0]}:", *(f"{row.metric} {row.error:.4f}" for row in rows), file=sys.stderr)
-    return rows, time.process_time() - started
+    return rows
 
 
 def shown(row: Row) -> str:
@@ -139,12 +144,12 @@ def main(page: Path, searched_days: dict[Game, int], jobs: int) -> None:
         if not misfit([batch_forecaster(name)], game)
     ]
     with ProcessPoolExecutor(jobs) as pool:
-        results, seconds = zip(*(pool.map if jobs > 1 else map)(timed, entries), strict=True)
+        results = list((pool.map if jobs > 1 else map)(worst_rows, entries))
     rows = [row for each in results for row in each]
     tables = [table(metric, list(searched_days), rows) for metric in METRICS]
     made_with = (
-        f"Made with calibgym {calibgym.__version__}, attack set {LATEST_ATTACK_SET} and seed 0, in "
-        f"{sum(seconds) / 60:.0f} minutes of one core. The columns' searches have "
+        f"Made with calibgym {calibgym.__version__}, attack sets 2 and {LATEST_ATTACK_SET}, and seed 0. "
+        "The columns' searches have "
         f"{', '.join(f'{days:,}' for days in searched_days.values())} days. "
         f"The widest 95% interval is ±{max(row.margin for row in rows):.3f}."
     )
