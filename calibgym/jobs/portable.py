@@ -17,8 +17,11 @@ from calibgym.randomness.global_generators import global_generator, library_of
 from calibgym.version import __version__
 
 _CACHED_FUNCTION = type(functools.cache(int))
-# A Dask worker's own thread draws from `random` in these, for its timers, and would take a player's numbers.
-_DRAWING_MODULES = ("tornado.ioloop", "distributed.comm.core", "distributed.utils_comm")
+# A Dask worker's other threads draw from `random` in these, and would take a player's numbers.
+_DRAWING_MODULES = (
+    "tornado.ioloop", "dask.sizeof", "distributed.comm.core", "distributed.utils_comm",
+    "distributed.protocol.compression",
+)  # fmt: skip
 _packing = threading.Lock()  # cloudpickle's list of modules to send by value is global
 
 
@@ -78,8 +81,11 @@ def _open(packed: bytes, versions: str) -> Any:
     if versions != _versions():
         raise CalibgymError(f"the worker runs {_versions()}, and needs {versions}")
     for module in filter(None, map(sys.modules.get, _DRAWING_MODULES)):
-        if vars(module).get("random") is random:
-            vars(module)["random"] = random.Random()
+        for name, value in list(vars(module).items()):
+            if value is random:
+                setattr(module, name, random.Random())
+            elif value is vars(random).get(name) and library_of(getattr(value, "__self__", None)):
+                setattr(module, name, getattr(random.Random(), name))
     return pickle.loads(packed)()
 
 

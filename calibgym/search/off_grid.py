@@ -42,11 +42,15 @@ def off_grid_adversaries(forecaster: BatchForecaster, game: Game, seed: int) -> 
     return [OffGrid(resolution, targets) for targets in _TARGETS] if resolution else []
 
 
+def looked_at_days(game: Game) -> int:
+    return min(_LOOKED_AT_DAYS, game.horizon - 1)
+
+
 def _grid_resolution(forecaster: BatchForecaster, game: Game, seed: int) -> int | None:
     """The coarsest grid that holds every point of its first days, if there is one."""
     loop, resolution = DailyLoop(game, 1, forecaster, LeastLikely(), private=False), 1
     loop.start(seed)
-    for _ in range(min(_LOOKED_AT_DAYS, game.horizon - 1)):
+    for _ in range(looked_at_days(game)):
         loop.play_day()
         for chance in np.unique(loop.ledger.points[loop.ledger.weights > 0]):
             nearest = Fraction(chance).limit_denominator(_FINEST)

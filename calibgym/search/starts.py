@@ -12,7 +12,7 @@ from calibgym.game.rules import Game
 from calibgym.players.adversaries.least_likely import LeastLikely
 from calibgym.players.play import play_games
 from calibgym.search.matrix_search import is_linear, search_matrix
-from calibgym.search.off_grid import off_grid_adversaries
+from calibgym.search.off_grid import looked_at_days, off_grid_adversaries
 from calibgym.search.patterns import patterns
 from calibgym.search.quick_greedy import affordable_greedy
 from calibgym.search.ranking import Pool, best_of, scored
@@ -75,6 +75,7 @@ def designed_starts(scorer: SequenceScorer, games: int) -> list[Pool]:
         return []
     pools, count = [], int(_PATTERN_SHARE * games)
     if count > 2 and forecaster.bias_matrix(game) is None:
+        scorer.charge(looked_at_days(game))
         for adversary in off_grid_adversaries(forecaster, game, scorer.seed):
             sequence = sequence_of(adversary, forecaster, game, scorer.seed, private=False)
             pools.append(scored(scorer, sequence[None], 1))

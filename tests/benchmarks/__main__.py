@@ -2,14 +2,24 @@
 
 import sys
 
-from tests.benchmarks import alarms, calibrator, high_dimension, overhead, reading, scale, scoring, speed
+from tests.benchmarks import (
+    alarms,
+    calibrator,
+    high_dimension,
+    overhead,
+    reading,
+    scale,
+    scoring,
+    speed,
+    training,
+)
 
 PARTS = {
     "speed": speed.measure,
     "start": speed.measure_start,
     "planning": speed.measure_planning,
     "overhead": overhead.measure,
-    "training": speed.measure_training,
+    "training": training.measure,
     "scale": scale.measure,
     "drift": scale.measure_drift,
     "high_dimension": high_dimension.measure,

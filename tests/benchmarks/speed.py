@@ -6,8 +6,6 @@ import subprocess
 import sys
 import tempfile
 import time
-from pathlib import Path
-from unittest.mock import patch
 
 import gymnasium as gym
 import numpy as np
@@ -84,25 +82,6 @@ def measure_start(rounds=5):
         (f"the first step, {label}", f"{np.median(ours):.1f} s; {np.median(ours / cartpole):.0f}× CartPole's")
         for label, ours in (("with an empty kernel cache", cold), ("with the kernels cached", warm))
     ]
-
-
-def measure_training(steps=500_000):
-    """A default run is this rollout and update, over and over."""
-    from calibgym.learn.checkpoints import Checkpoint
-    from calibgym.learn.curriculum_env import CurriculumEnv
-
-    spent, step = [], CurriculumEnv.step_wait
-
-    def timed_step(curriculum_env):
-        started = time.process_time()
-        result = step(curriculum_env)
-        spent.append(time.process_time() - started)
-        return result
-
-    with tempfile.TemporaryDirectory() as folder, patch.object(CurriculumEnv, "step_wait", timed_step):
-        calibgym.train(steps=steps, out=folder)
-        total = Checkpoint.load(Path(folder)).cpu_seconds
-    return [("the environment's share of default training", f"{sum(spent) / total:.0%}")]
 
 
 def _stepper(env, steps):

@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import random
 import signal
 import subprocess
 import sys
@@ -216,3 +217,14 @@ def test_a_job_that_cannot_be_packed_or_opened_says_why(monkeypatch):
     monkeypatch.setattr(portable, "__version__", "99")
     with pytest.raises(calibgym.CalibgymError, match="the worker runs calibgym 99"):
         pickle.loads(packed)()
+
+
+def test_dasks_own_draws_take_none_of_a_players_numbers():
+    compression = pytest.importorskip("distributed.protocol.compression")
+    from dask.sizeof import sizeof
+
+    portable._open(pickle.dumps(int), portable._versions())
+    before = random.getstate()
+    sizeof(list(range(100)))
+    compression.byte_sample(memoryview(bytes(10_000)), 10, 5)
+    assert random.getstate() == before
