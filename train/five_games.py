@@ -8,6 +8,7 @@ import typer
 from shipping import card_of, print_row, trained, two_standard_errors
 
 import calibgym
+from calibgym.display.terminal import rounded_up
 
 
 class Game(NamedTuple):
@@ -62,7 +63,7 @@ def main(
             median_of(learned),
             mean_of(forecaster, "generalist", d),
             median_of(searched),
-            calibgym.ceiling(forecaster, d).error,
+            rounded_up(calibgym.ceiling(forecaster, d).error),
         )
 
 

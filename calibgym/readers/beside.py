@@ -21,7 +21,8 @@ def frame_of(fields: Sequence[Field], kept: np.ndarray, questions: Questions | N
             codes, rows = pd.factorize(column)[0], questions.first_rows[kept]
             if ((codes != codes[questions.first_rows][questions.of_row]) & kept[questions.of_row]).any():
                 raise field.table.reading.error(f"{field.title} differs between the rows of a question")
-        columns[field.name or str(field.place + 1)] = column.take(rows).reset_index(drop=True)
+        name = field.name or str(field.place + 1)
+        columns[name.encode(errors="backslashreplace").decode()] = column.take(rows).reset_index(drop=True)
         del field.table.columns[field.place]
     return pd.DataFrame(columns, copy=False)
 

@@ -138,3 +138,9 @@ def test_a_mistake_is_one_line_and_writes_nothing(cli, tmp_path, arguments, mess
     done = cli("score", *arguments.split(), "--out", "report")
     assert (done.status, done.out, done.err.count("\n")) == (2, "", 1)
     assert message in done.err and not (tmp_path / "report").exists()
+
+
+def test_a_columns_name_may_hold_a_lone_surrogate(cli, tmp_path):
+    (log := tmp_path / "log.jsonl").write_text('{"p": 0.2, "y": 0, "a\\udcff": 1}\n' * 2)
+    ran = cli("score", log, "--forecast", "p", "--outcome", "y", "--groups", "a\udcff")
+    assert ran.status == 0 and r"a\udcff" in ran.out
