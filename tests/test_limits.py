@@ -93,7 +93,9 @@ def test_a_growing_ledger_stays_within_its_estimate(d, metric):
     game = calibgym.Game(d, 4000 if d > 2 else 16000, metric)
     calibgym.play("frequency", "iid", d, 40, metric=metric)
     peak = peak_bytes(lambda: calibgym.play("frequency", "iid", d, game.horizon, metric=metric))
-    assert peak < 1.1 * bytes_per_game([batch_forecaster("frequency")], game)
+    # 1, or 1.5 from NumPy 2.5, which reports an array that doubles in place as both the old and the new.
+    counted = peak_bytes(lambda: np.zeros(10**5).resize(2 * 10**5, refcheck=False)) / (16 * 10**5)
+    assert peak < 1.1 * counted * bytes_per_game([batch_forecaster("frequency")], game)
 
 
 def test_writing_a_record_takes_little_more_than_the_record(cli, tmp_path):
