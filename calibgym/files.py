@@ -44,6 +44,11 @@ def write_atomically(path: Path, content: str | bytes | Iterable[str]) -> None:
         draft.unlink(missing_ok=True)
 
 
+def encodable(text: str) -> str:
+    """With lone surrogates, as a file's name may have, spelled out. pandas cannot hold one."""
+    return text.encode(errors="backslashreplace").decode()
+
+
 def check_new_folder(folder: Path, advice: str = "choose another folder") -> None:
     """Refuse, without touching it, a folder that holds anything or that cannot be written."""
     nearest = next(place for place in (folder, *folder.absolute().parents) if place.exists())

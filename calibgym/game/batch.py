@@ -170,6 +170,11 @@ class BatchView:
         return self.ledger.gains() if self._gains is None else self._gains
 
     @property
+    def means(self) -> np.ndarray:
+        """The shown mixtures' mean forecasts, (games, d)."""
+        return np.einsum("gk,gki->gi", self.ledger.weights, self.ledger.points)
+
+    @property
     def relative_gains(self) -> np.ndarray:
         """`gains`, less any one number in each game. They are quicker, and enough to rank the outcomes."""
         return self.ledger.gains(relative=True) if self._gains is None else self._gains

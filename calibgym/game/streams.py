@@ -9,7 +9,7 @@ import numpy as np
 from calibgym.jit import inner_kernel, kernel, lean_kernel
 from calibgym.randomness.seeds import derive_seed
 
-_STRIDE = np.uint64(0x9E3779B97F4A7C15)
+STRIDE = np.uint64(0x9E3779B97F4A7C15)
 _NUMBERS_PER_REFILL = 8192
 
 
@@ -24,9 +24,9 @@ def scramble(word: np.uint64) -> np.uint64:
 @lean_kernel
 def _fill(numbers: np.ndarray, root: int, first_game: int, first_number: int) -> None:
     for game in range(numbers.shape[1]):
-        key = scramble(np.uint64(root) + np.uint64(first_game + game) * _STRIDE)
+        key = scramble(np.uint64(root) + np.uint64(first_game + game) * STRIDE)
         for n in range(numbers.shape[0]):
-            word = scramble(key + np.uint64(first_number + n + 1) * _STRIDE)
+            word = scramble(key + np.uint64(first_number + n + 1) * STRIDE)
             numbers[n, game] = (word >> np.uint64(11)) * 2.0**-53
 
 

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from calibgym.files import encodable
 from calibgym.readers.cells import EXACT, cells_of, value_of
 from calibgym.readers.keys import dates_in, keys_in
 from calibgym.readers.pivots import Questions
@@ -21,8 +22,7 @@ def frame_of(fields: Sequence[Field], kept: np.ndarray, questions: Questions | N
             codes, rows = pd.factorize(column)[0], questions.first_rows[kept]
             if ((codes != codes[questions.first_rows][questions.of_row]) & kept[questions.of_row]).any():
                 raise field.table.reading.error(f"{field.title} differs between the rows of a question")
-        name = field.name or str(field.place + 1)
-        columns[name.encode(errors="backslashreplace").decode()] = column.take(rows).reset_index(drop=True)
+        columns[encodable(field.name or str(field.place + 1))] = column.take(rows).reset_index(drop=True)
         del field.table.columns[field.place]
     return pd.DataFrame(columns, copy=False)
 

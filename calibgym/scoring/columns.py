@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from calibgym.errors import CalibgymError, brief
+from calibgym.files import encodable
 
 Columns = dict[str, pd.Series]
 
@@ -75,8 +76,7 @@ def plain(column: pd.Series) -> pd.Series:
 
 
 def _as_text(value: object) -> str:
-    """pandas cannot hold a lone surrogate."""
-    return str(value).encode(errors="backslashreplace").decode()
+    return encodable(str(value))
 
 
 def _named(title: str, given: Any) -> list[tuple[Any, Any]]:

@@ -8,11 +8,10 @@ import math
 import numpy as np
 
 from calibgym.game.batch import BiasMatrix
-from calibgym.game.streams import scramble
+from calibgym.game.streams import STRIDE, scramble
 from calibgym.jit import inner_kernel, lean_kernel
 
 _WHOLE = 2**28  # the unit is a game's days over this, so an error of 2 a day fits an int32 four times
-_STRIDE = np.uint64(0x9E3779B97F4A7C15)
 _COOLING = 6  # the first temperature over the last
 _ANY_OUTCOME = 0.1  # the share of moves whose outcome is not taken from another round
 
@@ -119,7 +118,7 @@ def _anneal(
                 end += 1
             size = math.log(end - start + 1)
         tries_left -= 1
-        state += _STRIDE
+        state += STRIDE
         where = scramble(state)
         what = scramble(where)
 

@@ -33,7 +33,7 @@ class OffGrid(BatchAdversary):
         steps_between = min(d // 2, m)
         target = np.full(d, steps_between / d / m)
         target[ledger.day * self.targets // ledger.game.horizon % d] += 1 - steps_between / m
-        return (target - np.einsum("gk,gki->gi", ledger.weights, ledger.points)).argmax(axis=1)
+        return (target - view.means).argmax(axis=1)
 
 
 def off_grid_adversaries(forecaster: BatchForecaster, game: Game, seed: int) -> list[OffGrid]:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from calibgym.errors import CalibgymError
-from calibgym.files import StrPath, to_csv, to_json, write_atomically
+from calibgym.files import StrPath, encodable, to_csv, to_json, write_atomically
 from calibgym.game.batch import BatchPlayer
 from calibgym.game.rules import Game
 from calibgym.jobs.executors import Workers
@@ -125,7 +125,10 @@ class Pairings:
                     for original in originals_in(getattr(matchups[key], side))[:1]:
                         original.warn(str(key[_SIDES.index(side)]), UNREPEATABLE)
             rows = [_row(key, matchups[key], records.get(key, {}), misfits[key]) for key in matchups]
-            rows = [{column: _storable(cell) for column, cell in row.items()} for row in rows]
+            rows = [
+                {column: encodable(cell) if isinstance(cell, str) else cell for column, cell in row.items()}
+                for row in rows
+            ]
             table = pd.DataFrame(rows).astype(dict.fromkeys(_FIGURES, float))
             # Plain text, since pandas copies attrs at every step and a user's metric hangs on its name.
             table.attrs = {"metric": str(next(iter(seeds)).metric), "games": self.games, "seed": self.seed}
@@ -173,8 +176,3 @@ def save_table(folder: Path, study: str, table: "DataFrame", document: Record, p
     write_atomically(folder / f"{study}.json", to_json(document))
     write_atomically(folder / f"{study}.csv", to_csv(list(table), table.itertuples(index=False)))
     write_atomically(folder / f"{study}.png", picture)
-
-
-def _storable(cell: object) -> object:
-    """pandas cannot hold a lone surrogate, as a file's name may have, so it is spelled out."""
-    return cell.encode(errors="backslashreplace").decode() if isinstance(cell, str) else cell

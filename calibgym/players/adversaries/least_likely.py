@@ -13,5 +13,5 @@ class LeastLikely(BatchAdversary):
     """
 
     def choose_batch(self, view: BatchView) -> np.ndarray:
-        mean = np.einsum("gk,gki->gi", view.ledger.weights, view.ledger.points)
+        mean = view.means
         return (mean <= mean.min(axis=1, keepdims=True) + _TIE).argmax(axis=1)
