@@ -4,6 +4,7 @@ from .envs import parallel_env as parallel_env
 from .envs.holding import HoldOutcome as HoldOutcome
 from .errors import CalibgymError as CalibgymError
 from .errors import PlayerError as PlayerError
+from .game.definition import Game as Game
 from .game.mixture import Mixture as Mixture
 from .game.protocol import Adversary as Adversary
 from .game.protocol import ContextAdversary as ContextAdversary
@@ -11,7 +12,6 @@ from .game.protocol import ContextForecaster as ContextForecaster
 from .game.protocol import Forecaster as Forecaster
 from .game.protocol import VectorForecaster as VectorForecaster
 from .game.protocol import View as View
-from .game.rules import Game as Game
 from .learn import sb3_env as sb3_env
 from .learn.train import train as train
 from .logs.calibrator.calibrator import Calibrator as Calibrator

@@ -26,7 +26,7 @@ def run(
     as_json: options.Json = False,
 ) -> None:
     """Play a forecaster against an adversary, and show the errors per day."""
-    from calibgym.game.rules import Game
+    from calibgym.game.definition import Game
     from calibgym.players.estimates import estimate
     from calibgym.players.play import play
 

@@ -11,8 +11,8 @@ from gymnasium import Space
 from gymnasium.envs.registration import EnvSpec
 from numpy.random.bit_generator import ISeedSequence
 
+from calibgym.game.definition import Game
 from calibgym.game.loop import DailyLoop
-from calibgym.game.rules import Game
 from calibgym.game.streams import Streams
 from calibgym.metrics.batch import BatchMetric
 from calibgym.players.users.copies import Copies

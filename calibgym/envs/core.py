@@ -8,22 +8,22 @@ from gymnasium.error import ResetNeeded
 from calibgym.envs.rendering import Screen
 from calibgym.errors import CalibgymError, counted
 from calibgym.game.batch import BatchAdversary, BatchForecaster, BatchPlayer
+from calibgym.game.definition import DEFAULT_OUTCOMES, ROLES, Attributes, Game
 from calibgym.game.group_ledger import GroupLedger
 from calibgym.game.ledger import DCE, ECE
 from calibgym.game.loop import DailyLoop
 from calibgym.game.mixture import Mixtures, hint_of
-from calibgym.game.rules import DEFAULT_OUTCOMES, ROLES, Attributes, Game
 from calibgym.limits import MAX_GAMES, check_memory, one_of, whole_number
 from calibgym.metrics.registry import MetricSpec
-from calibgym.players.policies.action_rule import HINTS_FOR_NATURE, NOT_FOR_NATURE, ActionRule
-from calibgym.players.policies.group_observation import groups_size, with_groups
-from calibgym.players.policies.menu import Menu
-from calibgym.players.policies.nature_moves import NatureMoves
-from calibgym.players.policies.observation import Observer, observation_size
-from calibgym.players.policies.spaces import action_space, as_actions, observation_space
 from calibgym.players.sizing import bytes_per_game, choose_game, footprint_bytes
 from calibgym.players.specs import PlayerSpec, batch_adversary, batch_forecaster
 from calibgym.randomness.seeds import check_seed
+from calibgym.spaces.forecaster_actions import HINTS_FOR_NATURE, NOT_FOR_NATURE, ActionDecoder
+from calibgym.spaces.group_observation import groups_size, with_groups
+from calibgym.spaces.gym_spaces import action_space, as_actions, observation_space
+from calibgym.spaces.menu import Menu
+from calibgym.spaces.nature_moves import NatureMoves
+from calibgym.spaces.observation import Observer, observation_size
 
 
 class NoGameError(CalibgymError, ResetNeeded):
@@ -38,38 +38,38 @@ def make_opponent(role: str, spec: PlayerSpec | None, seed: int = 0) -> BatchPla
 
 
 class EnvCore:
-    """Agents play whichever side `opponent` does not. `rule` is the forecasting agent's, if any."""
+    """Agents play whichever side `opponent` does not. `decoder` is the forecasting agent's, if any."""
 
     def __init__(
         self,
         game: Game,
         n_games: int,
         opponent: BatchPlayer | None,
-        rule: ActionRule | None,
+        decoder: ActionDecoder | None,
         render_mode: str | None = None,
         hint_levels: int = 0,
         metric_spec: MetricSpec = "dce",
     ) -> None:
-        self.game, self.rule = game, rule
+        self.game, self.decoder = game, decoder
         self.moves = NatureMoves(game.n_outcomes, game.attributes, hint_levels)
         self.n_games = whole_number("num_envs", n_games, 1, MAX_GAMES)
-        self.grid = rule.grid if rule else None
-        self.sign = -1.0 if rule else 1.0
+        self.grid = decoder.grid if decoder else None
+        self.sign = -1.0 if decoder else 1.0
         self.screen = None if render_mode is None else Screen(render_mode)
-        needs = 8 * (rule.observation_size if rule else observation_size(game.n_outcomes))
-        needs += 8 * groups_size(game.n_outcomes, game.attributes, rule.n_grid_points if rule else 0)
+        needs = 8 * (decoder.observation_size if decoder else observation_size(game.n_outcomes))
+        needs += 8 * groups_size(game.n_outcomes, game.attributes, decoder.n_grid_points if decoder else 0)
         needs += bytes_per_game([opponent], game) if opponent else 0
-        needs += footprint_bytes(game, rule.footprint(game)) if rule else 0
+        needs += footprint_bytes(game, decoder.footprint(game)) if decoder else 0
         check_memory(f"{counted(self.n_games, 'game')} with {game}", self.n_games * needs)
-        self.observation_space = observation_space(game.n_outcomes, rule, game.attributes)
-        self.action_space = action_space(rule) if rule else self.moves.space()
+        self.observation_space = observation_space(game.n_outcomes, decoder, game.attributes)
+        self.action_space = action_space(decoder) if decoder else self.moves.space()
         forecaster = opponent if isinstance(opponent, BatchForecaster) else None
         adversary = opponent if isinstance(opponent, BatchAdversary) else None
-        private = None if rule is None else rule.private or adversary is None
+        private = None if decoder is None else decoder.private or adversary is None
         self.loop = DailyLoop(game, self.n_games, forecaster, adversary, private, self.grid)
         self.ledger = self.loop.ledger
-        if rule is not None:
-            self.ledger.most_buckets = rule.footprint(game).buckets
+        if decoder is not None:
+            self.ledger.most_buckets = decoder.footprint(game).buckets
         self.ledger.check_daily_work(self.ledger.metric)
         # Beside dce and ece, an info has the game's metric, as it was spelled and by its bare name.
         self.metric_keys = sorted({str(game.metric), game.metric.short} - {"dce", "ece"})
@@ -102,8 +102,8 @@ class EnvCore:
             raise CalibgymError(HINTS_FOR_NATURE)
         if role == "nature" and (action != "vector" or resolution is not None):
             raise CalibgymError(NOT_FOR_NATURE)
-        rule = ActionRule(action, game.n_outcomes, resolution) if role == "forecaster" else None
-        core = cls(game, n_games, player, rule, render_mode, hint_levels, metric)
+        decoder = ActionDecoder(action, game.n_outcomes, resolution) if role == "forecaster" else None
+        core = cls(game, n_games, player, decoder, render_mode, hint_levels, metric)
         core.has_error |= attributes is not None
         return core
 
@@ -117,7 +117,7 @@ class EnvCore:
         self.playing = False
         self.loop.start(seed, hints=self.moves.opening(self.n_games)[1])
         self.playing = True
-        self._observer = (self.rule.observer if self.rule else Observer)(self.game, self.n_games)
+        self._observer = (self.decoder.observer if self.decoder else Observer)(self.game, self.n_games)
         if self.screen is not None:
             self.screen.clear(self.ledger)
         observations = self._observer.observe(self.ledger, self.loop.hints)
@@ -125,17 +125,17 @@ class EnvCore:
 
     def act(self, actions: object) -> np.ndarray:
         """Check the one agent's actions, and play the day. Returns the observations."""
-        if self.rule is None:
+        if self.decoder is None:
             return self.play_day(None, *self.moves.split(self.moves.checked(actions, self.n_games)))
         return self.play_day(self.mixtures(actions), None)
 
     def mixtures(self, actions: object) -> Mixtures:
         """What the forecasting agent's actions mean today."""
-        assert self.rule is not None
-        actions = as_actions(actions, self.n_games, self.rule)
+        assert self.decoder is not None
+        actions = as_actions(actions, self.n_games, self.decoder)
         if not self.playing:
             raise NoGameError
-        return self.rule.mixtures(actions, self._observer)
+        return self.decoder.mixtures(actions, self._observer)
 
     @property
     def menu(self) -> np.ndarray | None:

@@ -7,7 +7,7 @@ import gymnasium
 
 from calibgym.envs.single import CalibrationEnv
 from calibgym.errors import CalibgymError
-from calibgym.players.policies.nature_moves import check_lengths, split_held
+from calibgym.spaces.nature_moves import check_lengths, split_held
 
 
 class HoldOutcome(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
@@ -26,7 +26,7 @@ class HoldOutcome(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
 
     def __init__(self, env: gymnasium.Env, lengths: Sequence[int] = (1, 4, 16)) -> None:
         game = getattr(env, "unwrapped", None)
-        if not isinstance(game, CalibrationEnv) or game._core.rule is not None:
+        if not isinstance(game, CalibrationEnv) or game._core.decoder is not None:
             raise CalibgymError(
                 "HoldOutcome wraps one game in which the agent is Nature. Held games leave lock step, "
                 "so for several, wrap each one: make_vec_env(lambda: HoldOutcome(gym.make(...)), n)"

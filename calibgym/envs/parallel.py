@@ -11,11 +11,11 @@ from calibgym.envs.rendering import RENDER_METADATA
 from calibgym.errors import CalibgymError
 from calibgym.game.mixture import as_choices
 from calibgym.metrics.registry import MetricSpec
-from calibgym.players.policies.action_rule import ActionRule
-from calibgym.players.policies.observation import Observer
-from calibgym.players.policies.spaces import observation_space
 from calibgym.players.sizing import choose_game
 from calibgym.randomness.seeds import check_seed
+from calibgym.spaces.forecaster_actions import ActionDecoder
+from calibgym.spaces.gym_spaces import observation_space
+from calibgym.spaces.observation import Observer
 
 ByAgent = dict[str, Any]
 
@@ -35,11 +35,11 @@ class CalibrationParallelEnv(ParallelEnv):
         render_mode: str | None,
     ) -> None:
         self.game = choose_game([], n_outcomes, horizon, metric)
-        rule = ActionRule(action, self.game.n_outcomes, resolution)
-        self._core = core = EnvCore(self.game, 1, None, rule, render_mode, metric_spec=metric)
+        decoder = ActionDecoder(action, self.game.n_outcomes, resolution)
+        self._core = core = EnvCore(self.game, 1, None, decoder, render_mode, metric_spec=metric)
         self.render_mode = render_mode
         self._rng = np.random.default_rng()
-        self.grid = None if rule.grid is None else rule.grid.copy()
+        self.grid = None if decoder.grid is None else decoder.grid.copy()
         self.possible_agents = ["forecaster", "nature"]
         self.agents: list[str] = []
         natures = observation_space(self.game.n_outcomes, None)

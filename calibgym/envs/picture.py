@@ -7,7 +7,7 @@ from matplotlib.text import Text
 
 from calibgym.display import charts
 from calibgym.envs.frame import BUCKETS_SHOWN, Frame
-from calibgym.game.rules import Game
+from calibgym.game.definition import Game
 
 _DAYS_SHOWN, _DAYS_A_MOVE = 1024, 128  # the axes of a longer game move on in jumps
 _MOST_NAMES = 11  # of more bars than this, only the longest is named

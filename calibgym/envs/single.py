@@ -8,8 +8,8 @@ import numpy as np
 from calibgym.envs.cloning import Copier, redraw_today
 from calibgym.envs.core import EnvCore
 from calibgym.envs.rendering import RENDER_METADATA
+from calibgym.game.definition import Attributes
 from calibgym.game.mixture import as_choice
-from calibgym.game.rules import Attributes
 from calibgym.metrics.registry import MetricSpec
 from calibgym.players.specs import PlayerSpec
 from calibgym.randomness.seeds import check_seed
@@ -74,7 +74,7 @@ class CalibrationEnv(gymnasium.Env):
         self.observation_space = core.observation_space
         self.action_space = core.action_space
         self._outcomes = np.zeros(1, np.int64)
-        self._array_info, self._picks_outcome = array_info, core.rule is None and not core.moves.is_row
+        self._array_info, self._picks_outcome = array_info, core.decoder is None and not core.moves.is_row
 
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
@@ -129,6 +129,6 @@ class CalibrationEnv(gymnasium.Env):
 
     def _as_arrays(self, info: dict[str, Any]) -> dict[str, Any]:
         absent = {"outcome": -1, "forecast": np.zeros(self.game.n_outcomes)}
-        if self._core.rule is not None or self._core.moves.hint_levels:
+        if self._core.decoder is not None or self._core.moves.hint_levels:
             absent["hint"] = np.zeros(self.game.n_outcomes)
         return {key: np.array(value) for key, value in (absent | info).items()}

@@ -9,9 +9,9 @@ from gymnasium.vector.utils import batch_space
 from calibgym.envs.core import EnvCore
 from calibgym.envs.rendering import RENDER_METADATA
 from calibgym.errors import CalibgymError
+from calibgym.game.definition import Attributes
 from calibgym.game.group_ledger import GroupLedger
 from calibgym.game.ledger import DCE, ECE
-from calibgym.game.rules import Attributes
 from calibgym.limits import one_of, whole_number
 from calibgym.metrics.registry import MetricSpec
 from calibgym.players.specs import PlayerSpec

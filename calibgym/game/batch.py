@@ -13,6 +13,7 @@ import numpy as np
 
 from calibgym.errors import CalibgymError
 from calibgym.game.contexts import as_rows
+from calibgym.game.definition import Game
 from calibgym.game.ledger import Ledger
 from calibgym.game.mixture import (
     Mixture,
@@ -24,7 +25,6 @@ from calibgym.game.mixture import (
     mixture_of,
 )
 from calibgym.game.protocol import Adversary, Forecaster, Player, View
-from calibgym.game.rules import Game
 from calibgym.game.streams import Streams
 
 Size = tuple[int | None, int | None]

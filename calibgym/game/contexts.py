@@ -8,8 +8,8 @@ from functools import lru_cache
 import numpy as np
 
 from calibgym.errors import CalibgymError, brief
+from calibgym.game.definition import Game
 from calibgym.game.mixture import as_numbers
-from calibgym.game.rules import Game
 from calibgym.jit import lean_kernel
 
 

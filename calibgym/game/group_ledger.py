@@ -3,8 +3,8 @@
 import numpy as np
 
 from calibgym.game.contexts import groups_of
+from calibgym.game.definition import Game
 from calibgym.game.ledger import BUCKET, DCE, ECE, Ledger, account_of, is_running, ledger_bytes
-from calibgym.game.rules import Game
 from calibgym.game.streams import pick
 from calibgym.jit import kernel, lean_kernel
 from calibgym.limits import check_memory

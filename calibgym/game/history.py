@@ -3,7 +3,7 @@
 import numpy as np
 
 from calibgym.errors import PlayerError
-from calibgym.game.rules import Game
+from calibgym.game.definition import Game
 
 _MOST_HINT_BYTES = 64 * 2**20
 

@@ -12,8 +12,8 @@ from calibgym.game.buckets import (
     peek,
     rehash,
 )
+from calibgym.game.definition import Game
 from calibgym.game.mixture import Mixtures, certain
-from calibgym.game.rules import Game
 from calibgym.game.streams import pick
 from calibgym.jit import lean_kernel
 from calibgym.limits import check_memory

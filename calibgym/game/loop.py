@@ -4,10 +4,10 @@ import numpy as np
 
 from calibgym.errors import PlayerError
 from calibgym.game.batch import BatchAdversary, BatchForecaster, BatchView
+from calibgym.game.definition import Game
 from calibgym.game.group_ledger import GroupLedger, new_ledger
 from calibgym.game.history import History
 from calibgym.game.mixture import Mixtures, certain, replace_games
-from calibgym.game.rules import Game
 from calibgym.game.streams import Streams
 
 

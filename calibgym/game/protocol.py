@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from calibgym.game.definition import Game
 from calibgym.game.mixture import Mixture
-from calibgym.game.rules import Game
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 from typing import TYPE_CHECKING
 
 from calibgym.errors import require_extra
-from calibgym.game.rules import Attributes
+from calibgym.game.definition import Attributes
 from calibgym.metrics.registry import MetricSpec
 from calibgym.players.specs import PlayerSpec
 

@@ -11,9 +11,9 @@ import numpy as np
 from calibgym.envs.core import make_opponent
 from calibgym.errors import CalibgymError, PlayerError
 from calibgym.game.batch import BatchForecaster, BatchPlayer
+from calibgym.game.definition import Attributes, Game
 from calibgym.game.ledger import SINCE
 from calibgym.game.loop import DailyLoop
-from calibgym.game.rules import Attributes, Game
 from calibgym.players.sizing import choose_game
 from calibgym.players.specs import PlayerSpec, batch_adversary, name_of
 

@@ -8,14 +8,14 @@ from gymnasium import spaces
 from stable_baselines3.common.vec_env.base_vec_env import VecEnvStepReturn
 
 from calibgym.envs.core import EnvCore
-from calibgym.game.rules import Game
+from calibgym.game.definition import Game
 from calibgym.learn.curriculum import Task
 from calibgym.learn.vec_env import BatchVecEnv
-from calibgym.players.policies.action_rule import ActionRule, from_centred
-from calibgym.players.policies.nature_moves import NatureMoves
-from calibgym.players.policies.observation import GLOBAL_WIDTH
 from calibgym.players.policies.shortlist import LENGTH, shortlist
-from calibgym.players.policies.spaces import action_space, observation_space
+from calibgym.spaces.forecaster_actions import ActionDecoder, from_centred
+from calibgym.spaces.gym_spaces import action_space, observation_space
+from calibgym.spaces.nature_moves import NatureMoves
+from calibgym.spaces.observation import GLOBAL_WIDTH
 
 _REWARD_SCALE = 0.1
 
@@ -42,22 +42,22 @@ class CurriculumEnv(BatchVecEnv):
     def __init__(
         self,
         tasks: list[Task],
-        rule: ActionRule | None,
+        decoder: ActionDecoder | None,
         hold: int,
         n_games: int,
         n_groups: int,
         shortlisted: bool = False,
         hint_levels: int = 0,
     ) -> None:
-        self._tasks, self._rule, self.hold, self._n_groups = tasks, rule, hold, n_groups
+        self._tasks, self._decoder, self.hold, self._n_groups = tasks, decoder, hold, n_groups
         self._shortlisted, self._hint_levels, self._rng = shortlisted, hint_levels, np.random.default_rng()
         self.latest_errors = np.full(len(tasks), np.nan)
         self.groups_ended = 0
         d = max(self.n_rows(task.game) for task in tasks)
         attributes = tasks[0].game.attributes
         # The groups' features depend on d, even where a menu's own do not.
-        observations = observation_space(tasks[0].game.n_outcomes if attributes else d, rule, attributes)
-        actions = action_space(rule) if rule else NatureMoves(d, attributes, hint_levels).space()
+        observations = observation_space(tasks[0].game.n_outcomes if attributes else d, decoder, attributes)
+        actions = action_space(decoder) if decoder else NatureMoves(d, attributes, hint_levels).space()
         self.observation_size = observations.shape[0]
         self._centred = isinstance(actions, spaces.Box)
         super().__init__(
@@ -67,7 +67,7 @@ class CurriculumEnv(BatchVecEnv):
 
     def n_rows(self, game: Game) -> int:
         """How many outcomes the policy is shown. A menu is as small as one."""
-        if self._rule is not None and self._rule.kind == "menu":
+        if self._decoder is not None and self._decoder.kind == "menu":
             return 1
         return min(game.n_outcomes, LENGTH) if self._shortlisted else game.n_outcomes
 
@@ -116,7 +116,7 @@ class CurriculumEnv(BatchVecEnv):
         else:
             _, opponent, game = self._tasks[task]
             n_games, opponent = games.stop - games.start, copy.deepcopy(opponent)
-            core = EnvCore(game, n_games, opponent, self._rule, hint_levels=self._hint_levels)
+            core = EnvCore(game, n_games, opponent, self._decoder, hint_levels=self._hint_levels)
         return _Group(games, task, core, core.start(None, self._rng))
 
     def _gather(self) -> np.ndarray:

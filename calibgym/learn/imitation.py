@@ -11,10 +11,10 @@ from calibgym.game.loop import DailyLoop
 from calibgym.game.streams import Streams
 from calibgym.learn.curriculum import Task
 from calibgym.learn.settings import Settings
-from calibgym.players.policies.group_observation import with_groups
-from calibgym.players.policies.nature_moves import NatureMoves
-from calibgym.players.policies.observation import Observer
 from calibgym.randomness.seeds import derive_seed
+from calibgym.spaces.group_observation import with_groups
+from calibgym.spaces.nature_moves import NatureMoves
+from calibgym.spaces.observation import Observer
 
 _STRAY_CHANCE = 0.03
 

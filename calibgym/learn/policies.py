@@ -12,7 +12,7 @@ from torch import Tensor, nn
 
 from calibgym.learn.checkpoints import CRITIC, NETWORK
 from calibgym.players.policies.networks import Weights
-from calibgym.players.policies.observation import GLOBAL_WIDTH, ONE_OVER_D, ROW_WIDTH
+from calibgym.spaces.observation import GLOBAL_WIDTH, ONE_OVER_D, ROW_WIDTH
 
 _NEVER = -1e9  # the logit of an outcome that is only padding
 

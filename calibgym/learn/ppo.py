@@ -18,10 +18,10 @@ from calibgym.learn.policies import POLICIES, Policy
 from calibgym.learn.settings import Settings
 from calibgym.limits import check_memory
 from calibgym.players.policies.networks import Weights
-from calibgym.players.policies.observation import observation_size
 from calibgym.players.policies.shortlist import shortlist
 from calibgym.randomness.global_generators import SavedGlobals
 from calibgym.randomness.seeds import derive_seed
+from calibgym.spaces.observation import observation_size
 
 _ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
 _GAMES, _LEARNING_RATE, _GAE_LAMBDA = 128, 3e-3, 0.99
@@ -64,7 +64,7 @@ class Trainer:
         while n_games > 8 and n_games * n_steps * _ROLLOUTS > settings.steps:
             n_games //= 2
         self.curriculum_env = CurriculumEnv(
-            tasks, settings.action_rule(), settings.hold, n_games, n_groups,
+            tasks, settings.action_decoder(), settings.hold, n_games, n_groups,
             shortlisted=settings.policy == "shortlist", hint_levels=settings.hint_levels or 0,
         )  # fmt: skip
         check_memory("a rollout", 8 * n_steps * n_games * self.curriculum_env.observation_size)

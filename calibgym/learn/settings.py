@@ -11,19 +11,13 @@ import numpy as np
 
 from calibgym.errors import CalibgymError, brief
 from calibgym.game.batch import BatchForecaster
+from calibgym.game.definition import ROLES
 from calibgym.game.hints import check_hint_levels
-from calibgym.game.rules import ROLES
 from calibgym.learn.curriculum import Task, is_slow, natural_hold, plan_tasks
 from calibgym.limits import MAX_HORIZON, one_of, real_number, whole_number
 from calibgym.metrics.registry import is_built_in, parse_metric
 from calibgym.naming.spec_text import parse_spec
 from calibgym.players.forecasters.hierarchical import Hierarchical
-from calibgym.players.policies.action_rule import (
-    DEFAULT_RESOLUTION,
-    HINTS_FOR_NATURE,
-    NOT_FOR_NATURE,
-    ActionRule,
-)
 from calibgym.players.policies.agent_folder import CARD
 from calibgym.players.policies.networks import NETWORKS, ONE_SIZE
 from calibgym.players.policies.stretches import GROWTH
@@ -31,6 +25,12 @@ from calibgym.players.policies.trained import Design
 from calibgym.players.specs import name_of
 from calibgym.randomness.seeds import check_seed
 from calibgym.search.rules import default_rule_budget
+from calibgym.spaces.forecaster_actions import (
+    DEFAULT_RESOLUTION,
+    HINTS_FOR_NATURE,
+    NOT_FOR_NATURE,
+    ActionDecoder,
+)
 
 DEFAULT_STEPS = 3_000_000  # for a network
 _RULE_STEPS = 1_000_000  # more, where a rule comes first
@@ -83,8 +83,10 @@ class Settings:
     attributes: list[int] | None  # None, like a run stored before there were any, has none
     hint_levels: int | None
 
-    def action_rule(self) -> ActionRule | None:
-        return None if self.action is None else ActionRule(self.action, self.n_outcomes[0], self.resolution)
+    def action_decoder(self) -> ActionDecoder | None:
+        return (
+            None if self.action is None else ActionDecoder(self.action, self.n_outcomes[0], self.resolution)
+        )
 
     def design(self, tasks: list[Task]) -> Design:
         sizes, horizons = set(self.n_outcomes), {task.game.horizon for task in tasks}
@@ -183,7 +185,7 @@ def _settle_action(asked: Request, sizes: list[int]) -> tuple[str | None, int | 
     default = "grid" if sizes[-1] <= _GRID_OUTCOMES else "vector" if rules_out_menu else "menu"
     asked = asked.with_defaults(action=default)
     asked = asked.with_defaults(resolution=None if asked.action == "menu" else DEFAULT_RESOLUTION)
-    return asked.action, ActionRule(asked.action, sizes[0], asked.resolution).resolution
+    return asked.action, ActionDecoder(asked.action, sizes[0], asked.resolution).resolution
 
 
 def _settle_policy(asked: Request, action: str | None, sizes: list[int], tasks: list[Task]) -> str:

@@ -5,7 +5,7 @@ from pathlib import Path
 from calibgym.envs.core import make_opponent
 from calibgym.errors import CalibgymError, brief
 from calibgym.files import read_document
-from calibgym.game.rules import DEFAULT_OUTCOMES
+from calibgym.game.definition import DEFAULT_OUTCOMES
 from calibgym.learn.checkpoints import CRITIC, NETWORK, Checkpoint
 from calibgym.learn.curriculum import Task
 from calibgym.learn.settings import DEFAULT_OPPONENTS, Request, Settings, listed, settle

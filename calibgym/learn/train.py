@@ -8,7 +8,7 @@ from pathlib import Path
 
 from calibgym.errors import CalibgymError, require_extra
 from calibgym.files import FolderInUseError, StrPath, as_path, check_new_folder, locked
-from calibgym.game.rules import Attributes
+from calibgym.game.definition import Attributes
 from calibgym.learn.checkpoints import Checkpoint
 from calibgym.learn.report import TrainResult as TrainResult
 from calibgym.learn.report import report

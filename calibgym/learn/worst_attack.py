@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from calibgym.game.batch import BatchAdversary, BatchForecaster
-from calibgym.game.rules import Game
+from calibgym.game.definition import Game
 from calibgym.learn.curriculum import unless_unfit
 from calibgym.players.adversaries.generalist import Generalist
 from calibgym.players.adversaries.greedy import Greedy

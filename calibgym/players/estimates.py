@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibgym.game.rules import Game
+from calibgym.game.definition import Game
 
 SAME_SCORE = 1e-12
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from calibgym.errors import CalibgymError, failing_as
 from calibgym.game.batch import Size
-from calibgym.game.rules import Game
+from calibgym.game.definition import Game
 from calibgym.game.streams import Streams
 from calibgym.players.two_outcomes import TwoOutcomes
 from calibgym.solvers.binary_game import BestPlay, check_solvable, check_solved_resolution, longest_solvable

@@ -9,9 +9,9 @@ import numpy as np
 from calibgym.display.jupyter import ShortResult
 from calibgym.game.batch import BatchAdversary, BatchForecaster
 from calibgym.game.contexts import group_labels, group_name
+from calibgym.game.definition import Attributes, Game, under
 from calibgym.game.group_ledger import GroupLedger
 from calibgym.game.loop import DailyLoop
-from calibgym.game.rules import Attributes, Game, under
 from calibgym.limits import MAX_GAMES, check_memory, whole_number
 from calibgym.metrics.registry import MetricSpec
 from calibgym.players.sizing import choose_game, chunk_size

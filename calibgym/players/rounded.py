@@ -3,9 +3,9 @@
 import numpy as np
 
 from calibgym.game.batch import BatchForecaster, Footprint
+from calibgym.game.definition import Game
 from calibgym.game.grid import round_to_grid
 from calibgym.game.mixture import Mixtures
-from calibgym.game.rules import Game
 from calibgym.game.streams import Streams, sample
 from calibgym.players.specs import name_of
 

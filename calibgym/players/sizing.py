@@ -2,9 +2,9 @@
 
 from calibgym.errors import CalibgymError
 from calibgym.game.batch import BatchForecaster, BatchPlayer, Footprint
+from calibgym.game.definition import DEFAULT_HORIZON, DEFAULT_OUTCOMES, Attributes, Game
 from calibgym.game.group_ledger import ledger_bytes_in
 from calibgym.game.ledger import is_running
-from calibgym.game.rules import DEFAULT_HORIZON, DEFAULT_OUTCOMES, Attributes, Game
 from calibgym.limits import MAX_HORIZON, check_memory, spell_count
 from calibgym.metrics.registry import MetricSpec
 

@@ -1,6 +1,6 @@
 from calibgym.errors import CalibgymError
 from calibgym.game.batch import BatchPlayer, Size
-from calibgym.game.rules import Game
+from calibgym.game.definition import Game
 
 
 class TwoOutcomes(BatchPlayer):

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from calibgym.game.batch import BatchForecaster
-from calibgym.game.rules import Attributes, Game
+from calibgym.game.definition import Attributes, Game
 from calibgym.limits import true_or_false, whole_number
 from calibgym.metrics.registry import MetricSpec
 from calibgym.players.adversaries.sequence import Sequence

@@ -5,9 +5,9 @@ from typing import Literal
 import numpy as np
 
 from calibgym.errors import CalibgymError, brief
+from calibgym.game.definition import Game
 from calibgym.game.hints import check_hint_levels, make_hints, nearest_choices
 from calibgym.game.mixture import hints_or_uniform
-from calibgym.game.rules import Game
 
 HintLevels = int | Literal["any"]
 

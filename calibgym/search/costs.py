@@ -1,8 +1,8 @@
 """What a day of play costs, from static facts alone, so that no budget depends on a clock."""
 
 from calibgym.game.batch import BatchForecaster, BiasMatrix
+from calibgym.game.definition import Game
 from calibgym.game.ledger import is_running
-from calibgym.game.rules import Game
 from calibgym.players.sizing import chunk_size
 
 _CALL_NANOSECONDS = 8_000  # a day of the loop, however few games it holds

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from calibgym.game.batch import BatchForecaster
+from calibgym.game.definition import Game
 from calibgym.game.ledger import is_running
-from calibgym.game.rules import Game
 from calibgym.limits import MAX_BYTES
 from calibgym.players.forecasters.harmonic import Harmonic
 from calibgym.players.forecasters.linear import Linear

@@ -10,8 +10,8 @@ from fractions import Fraction
 import numpy as np
 
 from calibgym.game.batch import BatchAdversary, BatchForecaster, BatchView
+from calibgym.game.definition import Game
 from calibgym.game.loop import DailyLoop
-from calibgym.game.rules import Game
 from calibgym.players.adversaries.least_likely import LeastLikely
 
 _FINEST, _LOOKED_AT_DAYS = 200, 64

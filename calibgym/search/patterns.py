@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from calibgym.game.batch import BatchForecaster
-from calibgym.game.rules import Game
+from calibgym.game.definition import Game
 from calibgym.players.forecasters.tree import TreeForecaster
 from calibgym.search.choices import OUTCOME
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from calibgym.game.batch import BatchForecaster, BatchView
-from calibgym.game.rules import Game
+from calibgym.game.definition import Game
 from calibgym.metrics.registry import parse_metric
 from calibgym.players.adversaries.greedy import Greedy
 from calibgym.search.costs import gains_nanoseconds

@@ -6,8 +6,8 @@ from contextlib import contextmanager
 import numpy as np
 
 from calibgym.game.batch import BatchForecaster, BatchView
+from calibgym.game.definition import under
 from calibgym.game.loop import DailyLoop
-from calibgym.game.rules import under
 from calibgym.players.estimates import SAME_SCORE
 from calibgym.randomness.seeds import derive_seed
 from calibgym.search.choices import LEAST, OPEN, OUTCOME, Choices

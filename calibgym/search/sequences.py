@@ -9,7 +9,7 @@ import numpy as np
 from calibgym.display.jupyter import ShortResult
 from calibgym.display.terminal import progress_bar
 from calibgym.game.batch import BatchForecaster
-from calibgym.game.rules import Game
+from calibgym.game.definition import Game
 from calibgym.limits import check_memory
 from calibgym.players.adversaries.greedy import Greedy
 from calibgym.players.adversaries.least_likely import LeastLikely

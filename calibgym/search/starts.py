@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from calibgym.game.batch import AdversaryWrapper, BatchAdversary, BatchView
+from calibgym.game.definition import Game
 from calibgym.game.group_ledger import GroupLedger
-from calibgym.game.rules import Game
 from calibgym.game.streams import Streams
 from calibgym.players.adversaries.least_likely import LeastLikely
 from calibgym.players.adversaries.rule import Rule

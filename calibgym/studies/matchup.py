@@ -9,9 +9,9 @@ import numpy as np
 
 from calibgym.game.batch import BatchAdversary, BatchForecaster, BatchPlayer
 from calibgym.game.contexts import group_name
+from calibgym.game.definition import Game, under
 from calibgym.game.group_ledger import GroupLedger
 from calibgym.game.loop import DailyLoop
-from calibgym.game.rules import Game, under
 from calibgym.jobs.saved import Record
 from calibgym.players.estimates import estimate
 from calibgym.players.play import play_games

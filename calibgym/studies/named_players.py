@@ -9,7 +9,7 @@ from typing import TypeVar
 
 from calibgym.errors import CalibgymError, brief
 from calibgym.game.batch import BatchPlayer
-from calibgym.game.rules import Attributes, Game
+from calibgym.game.definition import Attributes, Game
 from calibgym.metrics.registry import MetricSpec
 from calibgym.naming.spec_text import parse_spec
 from calibgym.players.policies.from_policy import UsersPolicy

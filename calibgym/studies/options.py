@@ -4,7 +4,7 @@ from collections.abc import Collection
 from concurrent.futures import Executor
 
 from calibgym.files import StrPath
-from calibgym.game.rules import Attributes, Game
+from calibgym.game.definition import Attributes, Game
 from calibgym.jobs.executors import Workers
 from calibgym.jobs.saved import Record
 from calibgym.limits import whole_number

@@ -17,7 +17,7 @@ from calibgym.display.terminal import format_cell
 from calibgym.errors import CalibgymError
 from calibgym.files import StrPath, encodable, to_csv, to_json, write_atomically
 from calibgym.game.batch import BatchPlayer
-from calibgym.game.rules import Game
+from calibgym.game.definition import Game
 from calibgym.jobs.resuming import Job, Key
 from calibgym.jobs.runner import Runner, open_runner
 from calibgym.jobs.saved import Record, stored_settings

@@ -12,7 +12,7 @@ import pandas as pd
 from calibgym.display.terminal import format_cell
 from calibgym.errors import CalibgymError, brief
 from calibgym.files import StrPath, stamp
-from calibgym.game.rules import Attributes
+from calibgym.game.definition import Attributes
 from calibgym.limits import MAX_HORIZON, MAX_OUTCOMES, whole_number
 from calibgym.metrics.registry import MetricSpec
 from calibgym.studies.exponents import fit_exponent

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from calibgym.files import StrPath, stamp
-from calibgym.game.rules import Attributes
+from calibgym.game.definition import Attributes
 from calibgym.metrics.registry import MetricSpec
 from calibgym.studies.named_players import Players
 from calibgym.studies.options import Options

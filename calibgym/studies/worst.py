@@ -12,7 +12,7 @@ import numpy as np
 from calibgym.errors import CalibgymError, PlayerError
 from calibgym.files import to_json
 from calibgym.game.batch import BatchAdversary, BatchForecaster, BatchView
-from calibgym.game.rules import Game
+from calibgym.game.definition import Game
 from calibgym.jobs.saved import Record
 from calibgym.players.adversaries.sampled_copies import SampledCopies
 from calibgym.players.adversaries.sequence import Sequence

@@ -7,7 +7,7 @@ from calibgym.display.jupyter import ShortResult
 from calibgym.display.terminal import progress_bar, rounded_up
 from calibgym.errors import CalibgymError, brief
 from calibgym.game.batch import BatchForecaster
-from calibgym.game.rules import Game
+from calibgym.game.definition import Game
 from calibgym.limits import whole_number
 from calibgym.players.forecasters.harmonic import Harmonic
 from calibgym.players.forecasters.hierarchical import Hierarchical

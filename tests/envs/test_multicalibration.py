@@ -8,7 +8,7 @@ from gymnasium.utils.env_checker import check_env
 import calibgym
 from calibgym import CalibgymError
 from calibgym.metrics.registry import NAMES
-from calibgym.players.policies.observation import observation_size
+from calibgym.spaces.observation import observation_size
 from tests import literal
 from tests.metrics.literal import TOTALS
 

@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 import calibgym
 from calibgym.game.contexts import group_name, groups_of
+from calibgym.game.definition import Game
 from calibgym.game.group_ledger import GroupLedger
 from calibgym.game.hints import check_hint_levels, make_hints
-from calibgym.game.rules import Game
 from tests import literal
 from tests.metrics.literal import TOTALS
 

@@ -5,7 +5,7 @@ import calibgym
 from calibgym import CalibgymError
 from calibgym.learn.curriculum import natural_hold, plan_tasks
 from calibgym.learn.curriculum_env import CurriculumEnv
-from calibgym.players.policies.action_rule import ActionRule
+from calibgym.spaces.forecaster_actions import ActionDecoder
 
 
 def test_an_opponent_meets_only_the_sizes_that_it_fits():
@@ -56,7 +56,7 @@ def test_a_mix_visits_every_task_and_counts_no_game_that_began_at_random():
 
 def test_the_forecasters_box_is_centred():
     curriculum_env = CurriculumEnv(
-        plan_tasks("forecaster", ["constant"], [2], [1], "dce"), ActionRule("vector", 2, None), 1, 1, 1
+        plan_tasks("forecaster", ["constant"], [2], [1], "dce"), ActionDecoder("vector", 2, None), 1, 1, 1
     )
     curriculum_env.reset()
     curriculum_env.step(np.float32([[0.5, -0.5]]))

@@ -2,8 +2,8 @@ import calibgym
 from calibgym.learn import evaluation
 from calibgym.learn.evaluation import AGENT, evaluate, score_table
 from calibgym.learn.settings import Request, settle
-from calibgym.players.policies.observation import ROW_WIDTH
 from calibgym.players.specs import batch_forecaster
+from calibgym.spaces.observation import ROW_WIDTH
 
 
 def alternate(observation):

@@ -11,8 +11,8 @@ import calibgym
 from calibgym.learn.curriculum import plan_tasks
 from calibgym.learn.curriculum_env import CurriculumEnv
 from calibgym.learn.policies import POLICIES, EquivariantPolicy
-from calibgym.players.policies.action_rule import from_centred
 from calibgym.players.policies.trained import Design, trained_player
+from calibgym.spaces.forecaster_actions import from_centred
 
 
 def random_policy(name, env, **options):

@@ -18,8 +18,8 @@ from calibgym.learn.stretch.perceptron import Perceptron
 from calibgym.learn.stretch.rollout import NO_REPLAY, Rollout, draw_restarts, play_rollout
 from calibgym.limits import check_memory
 from calibgym.players.policies.networks import Weights, standardised
-from calibgym.players.policies.observation import observation_size
 from calibgym.randomness.seeds import derive_seed
+from calibgym.spaces.observation import observation_size
 
 _WIDTH, _EPOCHS, _BATCHES, _GAE_LAMBDA, _LEARNING_RATE, _IMITATION = 64, 3, 8, 0.9, 2e-3, 0.3
 _FEWEST_GAMES, _MOST_GAMES, _MOST_TURNS, _ROLLOUTS = 4, 128, 2**17, 100

@@ -2,7 +2,7 @@ import numpy as np
 
 from calibgym.errors import CalibgymError
 from calibgym.game.batch import BatchAdversary, BatchView
-from calibgym.game.rules import Game
+from calibgym.game.definition import Game
 from calibgym.limits import MAX_OUTCOMES, whole_number
 
 

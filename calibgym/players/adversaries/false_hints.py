@@ -3,8 +3,8 @@
 import numpy as np
 
 from calibgym.game.batch import AdversaryWrapper, BatchAdversary, BatchView
+from calibgym.game.definition import Game
 from calibgym.game.hints import MOST_CONFIDENT
-from calibgym.game.rules import Game
 from calibgym.game.streams import Streams
 from calibgym.players.adversaries.drift import Drift
 

@@ -1,6 +1,6 @@
 from pathlib import Path
 
-from calibgym.game.rules import Game
+from calibgym.game.definition import Game
 from calibgym.game.streams import Streams
 from calibgym.players.policies.agent_folder import load_agent
 from calibgym.players.policies.networks import Weights

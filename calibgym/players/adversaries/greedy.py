@@ -2,9 +2,9 @@ import numpy as np
 
 from calibgym.game.batch import BatchAdversary, BatchView
 from calibgym.game.contexts import first_groups
+from calibgym.game.definition import Game
 from calibgym.game.group_ledger import GroupLedger
 from calibgym.game.hints import check_hint_levels, make_hints
-from calibgym.game.rules import Game
 from calibgym.game.streams import Streams
 from calibgym.jit import kernel
 

@@ -2,7 +2,7 @@ import numpy as np
 
 from calibgym.errors import CalibgymError
 from calibgym.game.batch import Size
-from calibgym.game.rules import Game
+from calibgym.game.definition import Game
 from calibgym.game.streams import Streams
 from calibgym.limits import MAX_OUTCOMES, whole_number
 from calibgym.players.adversaries.sampler import Sampler

@@ -3,8 +3,8 @@ from numpy.typing import ArrayLike
 
 from calibgym.errors import CalibgymError
 from calibgym.game.batch import Size
+from calibgym.game.definition import Game
 from calibgym.game.mixture import as_numbers, check_distributions, in_outcome_order
-from calibgym.game.rules import Game
 from calibgym.game.streams import Streams
 from calibgym.limits import real_number
 from calibgym.players.adversaries.sampler import Sampler

@@ -4,7 +4,7 @@ import numpy as np
 
 from calibgym.errors import CalibgymError
 from calibgym.game.batch import BatchAdversary, BatchView, Size
-from calibgym.game.rules import Game
+from calibgym.game.definition import Game
 from calibgym.game.streams import Streams, sample
 from calibgym.limits import real_number, whole_number
 from calibgym.logs.readers.reading import LogOptions

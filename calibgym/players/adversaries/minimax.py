@@ -3,7 +3,7 @@ import warnings
 import numpy as np
 
 from calibgym.game.batch import BatchAdversary, BatchView
-from calibgym.game.rules import Game
+from calibgym.game.definition import Game
 from calibgym.game.streams import Streams, sample
 from calibgym.players.minimax_player import MinimaxPlayer
 

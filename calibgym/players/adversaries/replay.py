@@ -3,7 +3,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calibgym.errors import CalibgymError, brief
-from calibgym.game.rules import Game
+from calibgym.game.definition import Game
 from calibgym.limits import MAX_GROUPS
 from calibgym.logs.readers.log import Log, read_log
 from calibgym.logs.readers.reading import LogOptions, listing

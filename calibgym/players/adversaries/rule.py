@@ -7,8 +7,8 @@ import numpy as np
 
 from calibgym.errors import CalibgymError, brief
 from calibgym.game.batch import BatchAdversary, BatchView
+from calibgym.game.definition import Game
 from calibgym.game.hints import make_hints
-from calibgym.game.rules import Game
 from calibgym.game.streams import Streams
 from calibgym.jit import kernel
 from calibgym.limits import MAX_HINT_LEVELS, MAX_HORIZON, real_number, whole_number

@@ -3,8 +3,8 @@ import copy
 import numpy as np
 
 from calibgym.game.batch import AdversaryWrapper, BatchAdversary, BatchForecaster, BatchView
+from calibgym.game.definition import Game, under
 from calibgym.game.group_ledger import GroupLedger, ledger_bytes_in, new_ledger
-from calibgym.game.rules import Game, under
 from calibgym.game.streams import Streams
 
 COPIES = 12

@@ -3,7 +3,7 @@
 import numpy as np
 
 from calibgym.game.batch import BatchAdversary, BatchView
-from calibgym.game.rules import Game
+from calibgym.game.definition import Game
 from calibgym.game.streams import Streams, sample
 from calibgym.limits import true_or_false
 

@@ -4,8 +4,8 @@ from numpy.typing import ArrayLike
 from calibgym.errors import CalibgymError
 from calibgym.game.batch import BatchAdversary, BatchView, Size
 from calibgym.game.contexts import as_rows
+from calibgym.game.definition import Game
 from calibgym.game.mixture import as_choices, as_numbers, check_distributions
-from calibgym.game.rules import Game
 from calibgym.game.streams import Streams
 from calibgym.limits import MAX_GROUPS, MAX_OUTCOMES
 

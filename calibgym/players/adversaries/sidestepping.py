@@ -2,8 +2,8 @@ import math
 
 import numpy as np
 
+from calibgym.game.definition import Game
 from calibgym.game.ledger import ECE, Ledger, ledger_bytes
-from calibgym.game.rules import Game
 from calibgym.game.streams import Streams
 from calibgym.limits import MAX_HORIZON, real_number, whole_number
 from calibgym.players.adversaries.sampler import Sampler

@@ -1,6 +1,6 @@
 import numpy as np
 
-from calibgym.game.rules import Game
+from calibgym.game.definition import Game
 from calibgym.game.streams import Streams
 from calibgym.limits import MAX_HORIZON, real_number
 from calibgym.players.adversaries.sampler import Sampler

@@ -1,10 +1,10 @@
 import numpy as np
 
 from calibgym.game.batch import BatchForecaster
+from calibgym.game.definition import Game
 from calibgym.game.grid import check_resolution, round_to_grid
 from calibgym.game.ledger import BUCKET, ECE, Ledger, ledger_bytes
 from calibgym.game.mixture import Mixtures, certain, hints_or_uniform
-from calibgym.game.rules import Game
 from calibgym.game.streams import Streams
 
 

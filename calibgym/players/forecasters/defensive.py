@@ -1,7 +1,7 @@
 import numpy as np
 
+from calibgym.game.definition import Game
 from calibgym.game.mixture import Mixtures, certain
-from calibgym.game.rules import Game
 from calibgym.game.streams import Streams
 from calibgym.jit import inner_kernel, kernel
 from calibgym.players.forecasters.grouped import Grouped

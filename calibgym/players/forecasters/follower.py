@@ -3,7 +3,7 @@
 import numpy as np
 
 from calibgym.game.batch import BatchForecaster, Size
-from calibgym.game.rules import Game
+from calibgym.game.definition import Game
 from calibgym.game.streams import Streams, sample
 from calibgym.jit import kernel
 from calibgym.players.specs import PlayerSpec, batch_forecaster

@@ -4,9 +4,9 @@ import numpy as np
 
 from calibgym.errors import failing_as
 from calibgym.game.batch import BatchForecaster, Footprint
+from calibgym.game.definition import Game
 from calibgym.game.grid import check_grid, check_resolution, grid_size, simplex_grid
 from calibgym.game.mixture import Mixtures
-from calibgym.game.rules import Game
 from calibgym.game.streams import Streams
 from calibgym.jit import kernel
 

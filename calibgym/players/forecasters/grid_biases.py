@@ -11,9 +11,9 @@ own Φ, and the cost is a mean over today's groups, weighted by exp(η·Φ). doc
 import numpy as np
 
 from calibgym.errors import CalibgymError, brief
+from calibgym.game.definition import Game
 from calibgym.game.grid import check_grid, grid_size, simplex_grid
 from calibgym.game.mixture import Mixtures
-from calibgym.game.rules import Game
 from calibgym.jit import inner_kernel, kernel
 from calibgym.solvers.matrix_game import new_tableau, read_mixture, solve_tableau
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from calibgym.game.batch import BatchForecaster
 from calibgym.game.contexts import groups_of
-from calibgym.game.rules import Game, without_contexts
+from calibgym.game.definition import Game, without_contexts
 from calibgym.game.streams import Streams
 from calibgym.limits import true_or_false
 

@@ -1,9 +1,9 @@
 import numpy as np
 
 from calibgym.game.batch import Footprint
+from calibgym.game.definition import Game
 from calibgym.game.grid import check_resolution, grid_size
 from calibgym.game.mixture import Mixtures
-from calibgym.game.rules import Game
 from calibgym.game.streams import Streams
 from calibgym.jit import kernel
 from calibgym.limits import real_number, true_or_false

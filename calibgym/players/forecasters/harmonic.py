@@ -1,6 +1,6 @@
 import numpy as np
 
-from calibgym.game.rules import Game
+from calibgym.game.definition import Game
 from calibgym.players.forecasters.averages import Curves, LinearForecaster
 
 

@@ -1,9 +1,9 @@
 import numpy as np
 
 from calibgym.game.batch import BatchForecaster, Footprint
+from calibgym.game.definition import Game
 from calibgym.game.grid import check_resolution
 from calibgym.game.mixture import Mixtures
-from calibgym.game.rules import Game
 from calibgym.game.streams import Streams
 from calibgym.jit import kernel
 from calibgym.players.two_outcomes import TwoOutcomes

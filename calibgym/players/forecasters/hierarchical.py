@@ -4,7 +4,7 @@ from fractions import Fraction
 
 from calibgym.errors import CalibgymError
 from calibgym.game.batch import Size
-from calibgym.game.rules import Game
+from calibgym.game.definition import Game
 from calibgym.limits import MAX_HORIZON, real_number, spell_count, spell_power, whole_number
 from calibgym.players.forecasters.tree import Tree, TreeForecaster
 

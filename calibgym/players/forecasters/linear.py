@@ -4,7 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
-from calibgym.game.rules import Game
+from calibgym.game.definition import Game
 from calibgym.players.forecasters.averages import Curves, LinearForecaster
 
 TABLE = Path(__file__).with_suffix(".json")  # train/tune_linear.py makes it

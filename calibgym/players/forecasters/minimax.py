@@ -1,8 +1,8 @@
 import numpy as np
 
 from calibgym.game.batch import BatchForecaster, Footprint
+from calibgym.game.definition import Game
 from calibgym.game.mixture import Mixtures
-from calibgym.game.rules import Game
 from calibgym.players.minimax_player import MinimaxPlayer
 
 

@@ -1,8 +1,8 @@
 import numpy as np
 
 from calibgym.game.batch import BatchForecaster
+from calibgym.game.definition import Game
 from calibgym.game.mixture import Mixtures, certain
-from calibgym.game.rules import Game
 from calibgym.game.streams import Streams
 from calibgym.limits import real_number
 

@@ -3,8 +3,8 @@ import math
 import numpy as np
 
 from calibgym.game.batch import Footprint
+from calibgym.game.definition import Game
 from calibgym.game.mixture import Mixtures
-from calibgym.game.rules import Game
 from calibgym.game.streams import Streams
 from calibgym.jit import inner_kernel, kernel
 from calibgym.limits import whole_number

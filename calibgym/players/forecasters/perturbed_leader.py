@@ -3,8 +3,8 @@ import math
 import numpy as np
 
 from calibgym.game.batch import BatchForecaster
+from calibgym.game.definition import Game
 from calibgym.game.mixture import Mixtures, certain
-from calibgym.game.rules import Game
 from calibgym.game.streams import Streams
 
 

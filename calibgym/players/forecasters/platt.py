@@ -2,8 +2,8 @@ import numpy as np
 
 from calibgym.errors import CalibgymError
 from calibgym.game.batch import BatchForecaster
+from calibgym.game.definition import Game
 from calibgym.game.mixture import Mixtures, certain, hints_or_uniform
-from calibgym.game.rules import Game
 from calibgym.game.streams import Streams
 from calibgym.jit import kernel
 

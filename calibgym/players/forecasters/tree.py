@@ -9,8 +9,8 @@ import numpy as np
 
 from calibgym.errors import CalibgymError
 from calibgym.game.batch import BatchForecaster, BiasMatrix, Footprint, Size
+from calibgym.game.definition import Game
 from calibgym.game.mixture import Mixtures
-from calibgym.game.rules import Game
 from calibgym.game.streams import Streams
 from calibgym.jit import lean_kernel
 from calibgym.limits import MAX_HORIZON, spell_count, whole_number

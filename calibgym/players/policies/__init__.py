@@ -1,1 +1,1 @@
-"""Policies as players: what they observe, how they act, and trained agents' folders."""
+"""Policies as players: users' own, and trained agents with their networks and folders."""

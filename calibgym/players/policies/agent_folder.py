@@ -9,15 +9,15 @@ import numpy as np
 
 from calibgym.errors import CalibgymError, brief, failing_as
 from calibgym.files import pack_arrays, read_document, stamp, to_json, unpack_arrays, write_atomically
+from calibgym.game.definition import ROLES, Game, check_attributes
 from calibgym.game.hints import check_hint_levels
-from calibgym.game.rules import ROLES, Game, check_attributes
 from calibgym.limits import MAX_HORIZON, one_of, whole_number
-from calibgym.players.policies.action_rule import ActionRule
-from calibgym.players.policies.nature_moves import NatureMoves
 from calibgym.players.policies.networks import NETWORKS, ONE_SIZE, Weights
-from calibgym.players.policies.spaces import observation_space
 from calibgym.players.policies.stretches import MAX_LENGTHS
 from calibgym.players.policies.trained import MODES, Agent, BuiltInAgent, Design, trained_player
+from calibgym.spaces.forecaster_actions import ActionDecoder
+from calibgym.spaces.gym_spaces import observation_space
+from calibgym.spaces.nature_moves import NatureMoves
 
 FORMAT_VERSION = 3
 CARD, WEIGHTS, CHECKPOINT = "card.json", "weights.npz", "checkpoint.npz"
@@ -111,16 +111,16 @@ def _try_out(design: Design, weights: Weights) -> None:
     network = NETWORKS[one_of("policy", design.policy, NETWORKS)]
     whole_number("hold", design.hold, 1, MAX_HORIZON)
     d = (design.n_outcomes or 2) if design.policy in ONE_SIZE else 2
-    rule = None
+    decoder = None
     if one_of("role", design.role, ROLES) == "forecaster":
-        rule = ActionRule(design.action or "", d, design.resolution)
+        decoder = ActionDecoder(design.action or "", d, design.resolution)
     if not all(array.dtype == np.float32 and np.isfinite(array).all() for array in weights.values()):
         raise CalibgymError("its weights are not all finite float32 numbers")
-    scores = network(weights, np.zeros((1, *observation_space(d, rule, design.attributes).shape)))
-    if rule and not rule.discrete:
+    scores = network(weights, np.zeros((1, *observation_space(d, decoder, design.attributes).shape)))
+    if decoder and not decoder.discrete:
         scores = scores + weights["log_std"]
-    sizes = [rule.size if rule else sum(NatureMoves(d, design.attributes, design.hint_levels).sizes)]
+    sizes = [decoder.size if decoder else sum(NatureMoves(d, design.attributes, design.hint_levels).sizes)]
     if design.policy == "stretch":
-        sizes = [] if rule else [d * lengths for lengths in range(1, MAX_LENGTHS + 1)]
+        sizes = [] if decoder else [d * lengths for lengths in range(1, MAX_LENGTHS + 1)]
     if scores.shape not in [(1, size) for size in sizes]:
         raise CalibgymError("its weights do not fit its card")

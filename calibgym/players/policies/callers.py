@@ -12,9 +12,9 @@ import numpy as np
 from gymnasium import spaces
 
 from calibgym.errors import CalibgymError
+from calibgym.game.definition import Game
 from calibgym.game.mixture import as_numbers, in_outcome_order
 from calibgym.game.protocol import Player
-from calibgym.game.rules import Game
 from calibgym.game.streams import Streams
 from calibgym.players.users.copies import Copies, GameCopy
 from calibgym.players.users.original import UNREPEATABLE, Original

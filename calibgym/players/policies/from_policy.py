@@ -9,18 +9,20 @@ from gymnasium import spaces
 
 from calibgym.errors import CalibgymError, brief
 from calibgym.game.batch import USERS_CHUNK_GAMES, Size
+from calibgym.game.definition import ROLES, Attributes, Game, check_attributes
 from calibgym.game.grid import check_resolution
 from calibgym.game.hints import check_hint_levels
 from calibgym.game.mixture import as_numbers
 from calibgym.game.protocol import Player
-from calibgym.game.rules import ROLES, Attributes, Game, check_attributes
 from calibgym.game.streams import Streams
 from calibgym.limits import one_of
-from calibgym.players.policies.action_rule import ACTIONS, NOT_FOR_NATURE, ActionRule
 from calibgym.players.policies.callers import FunctionCaller, ModelCaller
-from calibgym.players.policies.nature_moves import NatureMoves, check_lengths, split_held
 from calibgym.players.policies.policy_players import PolicyAdversary, PolicyForecaster, PolicyPlayer
-from calibgym.players.policies.spaces import (
+from calibgym.players.policies.trained import MODES
+from calibgym.players.policies.training_traces import WRAP_IT, check_training
+from calibgym.players.users.lifted import UsersPlayer
+from calibgym.spaces.forecaster_actions import ACTIONS, NOT_FOR_NATURE, ActionDecoder
+from calibgym.spaces.gym_spaces import (
     Keywords,
     action_space,
     as_actions,
@@ -29,9 +31,7 @@ from calibgym.players.policies.spaces import (
     keywords_for,
     observation_space,
 )
-from calibgym.players.policies.trained import MODES
-from calibgym.players.policies.training_traces import WRAP_IT, check_training
-from calibgym.players.users.lifted import UsersPlayer
+from calibgym.spaces.nature_moves import NatureMoves, check_lengths, split_held
 
 Caller = FunctionCaller | ModelCaller
 Spaces = tuple[spaces.Space, spaces.Space]  # of observations, and of actions
@@ -217,13 +217,13 @@ class UsersForecaster(UsersPolicy, PolicyForecaster):
     action: str
     resolution: int | None
 
-    def rule_for(self, game: Game) -> ActionRule:
-        return ActionRule(self.action, game.n_outcomes, self.resolution)
+    def decoder_for(self, game: Game) -> ActionDecoder:
+        return ActionDecoder(self.action, game.n_outcomes, self.resolution)
 
     def spaces_in(self, game: Game) -> tuple[str, Spaces]:
-        rule, d = self.rule_for(game), game.n_outcomes
-        ours = observation_space(d, rule, self.attributes), action_space(rule)
-        return f"a forecaster with action={rule.kind!r}", ours
+        decoder, d = self.decoder_for(game), game.n_outcomes
+        ours = observation_space(d, decoder, self.attributes), action_space(decoder)
+        return f"a forecaster with action={decoder.kind!r}", ours
 
     def checked(self, actions: np.ndarray, n_games: int) -> np.ndarray:
-        return as_actions(actions, n_games, self.rule)
+        return as_actions(actions, n_games, self.decoder)

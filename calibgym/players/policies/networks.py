@@ -8,9 +8,9 @@ from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from calibgym.players.policies.observation import GLOBAL_WIDTH, ROW_WIDTH
 from calibgym.players.policies.shortlist import shortlist
 from calibgym.players.policies.stretches import by_frequency
+from calibgym.spaces.observation import GLOBAL_WIDTH, ROW_WIDTH
 
 Weights = Mapping[str, np.ndarray]
 

@@ -6,14 +6,14 @@ import numpy as np
 
 from calibgym.errors import CalibgymError
 from calibgym.game.batch import BatchAdversary, BatchForecaster, BatchPlayer, BatchView, Footprint
+from calibgym.game.definition import Game, without_contexts
 from calibgym.game.group_ledger import GroupLedger, new_ledger
 from calibgym.game.mixture import Mixtures
-from calibgym.game.rules import Game, without_contexts
 from calibgym.game.streams import Streams
-from calibgym.players.policies.action_rule import ActionRule
-from calibgym.players.policies.group_observation import groups_size, with_groups
-from calibgym.players.policies.nature_moves import NatureMoves
-from calibgym.players.policies.observation import Observer, observation_size
+from calibgym.spaces.forecaster_actions import ActionDecoder
+from calibgym.spaces.group_observation import groups_size, with_groups
+from calibgym.spaces.nature_moves import NatureMoves
+from calibgym.spaces.observation import Observer, observation_size
 
 
 class PolicyPlayer(BatchPlayer):
@@ -81,17 +81,17 @@ class PolicyForecaster(PolicyPlayer, BatchForecaster):
     """Keeps a ledger of its own to observe."""
 
     @abstractmethod
-    def rule_for(self, game: Game) -> ActionRule: ...
+    def decoder_for(self, game: Game) -> ActionDecoder: ...
 
     def footprint(self, game: Game) -> Footprint:
-        points, buckets = self.rule_for(game).footprint(game)
+        points, buckets = self.decoder_for(game).footprint(game)
         return Footprint(points, 2 * buckets)
 
     def start(self, game: Game, streams: Streams) -> None:
         game = self.observed_game(game if self.attributes else without_contexts(game))
-        self.streams, self.rule = streams, self.rule_for(game)
-        self._observer = self.rule.observer(game, streams.n_games)
-        self._ledger = new_ledger(game, streams.n_games, self.rule.grid)
+        self.streams, self.decoder = streams, self.decoder_for(game)
+        self._observer = self.decoder.observer(game, streams.n_games)
+        self._ledger = new_ledger(game, streams.n_games, self.decoder.grid)
 
     def see_contexts(self, contexts: np.ndarray) -> None:
         if isinstance(self._ledger, GroupLedger):
@@ -101,7 +101,7 @@ class PolicyForecaster(PolicyPlayer, BatchForecaster):
         observations = self._observer.observe(self._ledger, hints)
         if self.attributes:
             observations = with_groups(observations, self._ledger, self._ledger.metric)
-        mixtures = self.rule.mixtures(self.act(observations), self._observer)
+        mixtures = self.decoder.mixtures(self.act(observations), self._observer)
         self._ledger.post(mixtures)
         return mixtures
 

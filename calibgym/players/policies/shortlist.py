@@ -5,7 +5,7 @@ Most outcomes are then alike: never seen, and with the same forecast. One of the
 
 import numpy as np
 
-from calibgym.players.policies.observation import GLOBAL_WIDTH, ROW_WIDTH
+from calibgym.spaces.observation import GLOBAL_WIDTH, ROW_WIDTH
 
 LENGTH = 8
 _GAIN, _FORECAST, _YESTERDAY, _RECENT, _FREQUENCY = 0, 2, 3, 5, 6  # features of an outcome's row

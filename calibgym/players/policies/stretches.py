@@ -5,7 +5,7 @@ A turn is `hold` days. Action `outcome × n_lengths + k` keeps the outcome up to
 
 import numpy as np
 
-from calibgym.players.policies.observation import GLOBAL_WIDTH, ROW_WIDTH
+from calibgym.spaces.observation import GLOBAL_WIDTH, ROW_WIDTH
 
 GROWTH = 4
 MAX_LENGTHS = 16

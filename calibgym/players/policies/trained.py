@@ -7,16 +7,16 @@ import numpy as np
 
 from calibgym.errors import CalibgymError, brief
 from calibgym.game.batch import AdversaryWrapper, BatchAdversary, BatchPlayer, BatchView, Size
-from calibgym.game.rules import Game, under
+from calibgym.game.definition import Game, under
 from calibgym.game.streams import Streams, sample
 from calibgym.limits import MAX_OUTCOMES
 from calibgym.metrics.registry import is_built_in
 from calibgym.naming.spec_text import parse_spec
-from calibgym.players.policies.action_rule import ActionRule, from_centred
 from calibgym.players.policies.networks import NETWORKS, ONE_SIZE, Weights
 from calibgym.players.policies.policy_players import PolicyAdversary, PolicyForecaster, PolicyPlayer
 from calibgym.players.policies.stretches import stretch_ends
 from calibgym.players.registry import SCRIPTED_ADVERSARIES, built_in
+from calibgym.spaces.forecaster_actions import ActionDecoder, from_centred
 
 MODES = ("sample", "argmax")
 
@@ -168,11 +168,11 @@ class TrainedForecaster(TrainedPlayer, PolicyForecaster):
         super().__init__(design, weights, name)
         self.private = design.action != "mixture"
 
-    def rule_for(self, game: Game) -> ActionRule:
-        return ActionRule(str(self.design.action), game.n_outcomes, self.design.resolution)
+    def decoder_for(self, game: Game) -> ActionDecoder:
+        return ActionDecoder(str(self.design.action), game.n_outcomes, self.design.resolution)
 
     def act(self, observations: np.ndarray) -> np.ndarray:
-        if self.rule.discrete:
+        if self.decoder.discrete:
             return super().act(observations)
         actions = self.scores(observations)
         if self.design.mode == "sample":

@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from calibgym.errors import CalibgymError
-from calibgym.players.policies import menu
-from calibgym.players.policies.observation import ONE_OVER_D, ROW_WIDTH
-from calibgym.players.policies.spaces import Keywords
+from calibgym.spaces import menu
+from calibgym.spaces.gym_spaces import Keywords
+from calibgym.spaces.observation import ONE_OVER_D, ROW_WIDTH
 
 WRAP_IT = "calibgym.from_policy(lambda observation: ...model.predict(...)[0], role=...)"
 
@@ -77,5 +77,5 @@ def _trained_resolution(model: Any) -> int | None:
     """Known only while the model has its environment, in this process."""
     batch = getattr(getattr(model, "env", None), "unwrapped", None)
     env = getattr(batch, "envs", [batch])[0]
-    rule = getattr(getattr(getattr(env, "unwrapped", None), "_core", None), "rule", None)
-    return rule.resolution if rule and rule.kind == "vector" else None
+    decoder = getattr(getattr(getattr(env, "unwrapped", None), "_core", None), "decoder", None)
+    return decoder.resolution if decoder and decoder.kind == "vector" else None

@@ -12,7 +12,7 @@ from types import FunctionType
 from typing import Any, Self
 
 from calibgym.errors import CalibgymError
-from calibgym.game.rules import Game
+from calibgym.game.definition import Game
 from calibgym.players.users.game_copy import GameCopy, begin, renew
 from calibgym.players.users.original import UNREPEATABLE, Original
 from calibgym.players.users.reach import Reach

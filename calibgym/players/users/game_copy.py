@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from calibgym.game.rules import Game
+from calibgym.game.definition import Game
 from calibgym.players.users.original import Original
 from calibgym.players.users.tensors import copy_without_graphs
 from calibgym.randomness.generators import SPAWNERS, DrawDetector, layers_of, reseed, same_state, state_of

@@ -9,9 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from calibgym.game.definition import Game
 from calibgym.game.mixture import Mixture, hint_of
 from calibgym.game.protocol import ContextForecaster
-from calibgym.game.rules import Game
 from calibgym.players.users.copies import Ask, Copies
 from calibgym.players.users.moves import Move, MoveStack, ask_forecast, tell_outcome
 from calibgym.players.users.original import Original

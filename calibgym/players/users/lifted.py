@@ -16,9 +16,9 @@ from calibgym.game.batch import (
     BatchView,
     Footprint,
 )
+from calibgym.game.definition import Game
 from calibgym.game.mixture import Mixtures, check_distributions
 from calibgym.game.protocol import ContextAdversary, ContextForecaster, Player, VectorForecaster
-from calibgym.game.rules import Game
 from calibgym.game.streams import Streams
 from calibgym.players.users.copies import Ask, Copies
 from calibgym.players.users.hidden_draws import HIDDEN_DRAWS, HiddenDraws

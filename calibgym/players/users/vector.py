@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from calibgym.errors import CalibgymError
+from calibgym.game.definition import Game
 from calibgym.game.mixture import Mixtures, as_numbers, certain, check_distributions, hints_or_uniform, set_d
-from calibgym.game.rules import Game
 from calibgym.game.streams import Streams
 from calibgym.players.users.lifted import AnyLiftedForecaster
 from calibgym.players.users.moves import checked_mixtures, first_refused

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from calibgym.display.terminal import progress_bar
 from calibgym.errors import CalibgymError, brief
 from calibgym.game.batch import BatchForecaster
-from calibgym.game.rules import Game
+from calibgym.game.definition import Game
 from calibgym.players.adversaries.rule import Rule
 from calibgym.players.specs import make_adversary
 from calibgym.search.rules.budget import default_rule_budget

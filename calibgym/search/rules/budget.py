@@ -1,7 +1,7 @@
 """What learning a rule may cost, from static facts alone, so that a seed repeats on any machine."""
 
 from calibgym.game.batch import BatchForecaster
-from calibgym.game.rules import Game
+from calibgym.game.definition import Game
 from calibgym.search.costs import day_nanoseconds, gains_nanoseconds
 
 _NANOSECONDS = 5 * 10**9

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from calibgym.game.batch import BatchForecaster
-from calibgym.game.rules import Game
+from calibgym.game.definition import Game
 from calibgym.players.adversaries.rule import Formula, Rules
 from calibgym.players.estimates import SAME_SCORE, Estimate, estimate
 from calibgym.players.play import play_games

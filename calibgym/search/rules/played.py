@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from calibgym.game.batch import BatchForecaster
+from calibgym.game.definition import Game
 from calibgym.game.group_ledger import GroupLedger
 from calibgym.game.ledger import BUCKET
 from calibgym.game.loop import DailyLoop
-from calibgym.game.rules import Game
 from calibgym.players.adversaries.rule import Rule
 from calibgym.players.estimates import SAME_SCORE
 from calibgym.players.sizing import chunk_size

@@ -3,7 +3,7 @@
 import math
 import random
 
-from calibgym.game.rules import Game
+from calibgym.game.definition import Game
 from calibgym.players.adversaries.rule import PLAIN_TERMS, Formula, Term
 from calibgym.players.adversaries.signals import WAYS, Way
 

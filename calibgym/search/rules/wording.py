@@ -4,8 +4,8 @@ import numpy as np
 
 from calibgym.errors import joined
 from calibgym.game.contexts import group_name
+from calibgym.game.definition import Game
 from calibgym.game.hints import make_hints
-from calibgym.game.rules import Game
 from calibgym.players.adversaries.rule import PLAIN_TERMS, Formula, Rule
 from calibgym.search.rules.patterns import pattern_of, runs_of, shares_of, span
 from calibgym.search.rules.played import Played

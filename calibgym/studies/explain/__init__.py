@@ -9,8 +9,8 @@ import pandas as pd
 
 from calibgym.errors import CalibgymError, PlayerError
 from calibgym.game.batch import BatchForecaster
+from calibgym.game.definition import DEFAULT_HORIZON, Attributes, Game
 from calibgym.game.hints import check_hint_levels
-from calibgym.game.rules import DEFAULT_HORIZON, Attributes, Game
 from calibgym.limits import whole_number
 from calibgym.metrics.registry import MetricSpec
 from calibgym.players.adversaries.rule import Rule

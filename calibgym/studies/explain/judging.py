@@ -3,7 +3,7 @@
 import numpy as np
 
 from calibgym.game.batch import AdversaryWrapper, BatchAdversary, BatchForecaster, BatchView
-from calibgym.game.rules import Game
+from calibgym.game.definition import Game
 from calibgym.game.streams import Streams
 from calibgym.players.estimates import SAME_SCORE, Estimate
 from calibgym.players.play import play_games

@@ -9,8 +9,8 @@ import numpy as np
 from calibgym.errors import CalibgymError, require_extra
 from calibgym.files import StrPath
 from calibgym.game.contexts import groups_of
+from calibgym.game.definition import Attributes
 from calibgym.game.grid import check_resolution
-from calibgym.game.rules import Attributes
 from calibgym.jobs.resuming import Key
 from calibgym.jobs.runner import open_runner
 from calibgym.jobs.saved import Record, stored_settings

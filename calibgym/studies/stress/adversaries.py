@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from calibgym.game.batch import BatchAdversary, BatchForecaster
-from calibgym.game.rules import Game
+from calibgym.game.definition import Game
 from calibgym.players.adversaries.drift import Drift
 from calibgym.players.adversaries.false_hints import DistortedHints, EmptyHints, LyingHints
 from calibgym.players.adversaries.generalist import Generalist

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from calibgym.errors import PlayerError
-from calibgym.game.rules import under
+from calibgym.game.definition import under
 from calibgym.jobs.runner import Runner
 from calibgym.players.estimates import estimate
 from calibgym.players.forecasters.calibrated import Calibrated

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from calibgym.errors import PlayerError
-from calibgym.game.rules import Game
+from calibgym.game.definition import Game
 from calibgym.game.streams import sample
 from calibgym.players.adversaries.false_hints import confident_hints
 from calibgym.players.adversaries.sequence import Sequence

@@ -4,7 +4,7 @@ from dataclasses import replace
 from functools import partial
 
 from calibgym.game.batch import BatchAdversary
-from calibgym.game.rules import under
+from calibgym.game.definition import under
 from calibgym.jobs.runner import Runner
 from calibgym.jobs.saved import Record
 from calibgym.players.specs import batch_adversary

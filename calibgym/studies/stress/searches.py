@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from calibgym.game.batch import BatchAdversary, BatchForecaster, Footprint
+from calibgym.game.definition import Game, under
 from calibgym.game.mixture import Mixtures
-from calibgym.game.rules import Game, under
 from calibgym.game.streams import Streams
 from calibgym.jobs.resuming import Key
 from calibgym.jobs.saved import Record

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from calibgym.game.batch import BatchAdversary, BatchForecaster
-from calibgym.game.rules import Game, under
+from calibgym.game.definition import Game, under
 from calibgym.jobs.resuming import Key
 from calibgym.players.adversaries.greedy import Greedy
 from calibgym.players.adversaries.sampled_copies import SampledCopies

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from calibgym.game.definition import Game, under
 from calibgym.game.group_ledger import GroupLedger
 from calibgym.game.ledger import ECE, is_running
 from calibgym.game.loop import DailyLoop
-from calibgym.game.rules import Game, under
 from calibgym.jobs.saved import Record
 from calibgym.metrics.registry import parse_metric
 from calibgym.players.adversaries.sampled_copies import SampledCopies

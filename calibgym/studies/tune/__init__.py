@@ -8,7 +8,7 @@ from typing import Any
 
 from calibgym.display.terminal import note
 from calibgym.files import StrPath, to_json
-from calibgym.game.rules import Attributes
+from calibgym.game.definition import Attributes
 from calibgym.jobs.resuming import Key
 from calibgym.jobs.runner import open_runner
 from calibgym.metrics.registry import MetricSpec

@@ -8,7 +8,7 @@ leader is the best of those that have had the hardest attack. One that is alread
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from calibgym.game.rules import Game
+from calibgym.game.definition import Game
 from calibgym.jobs.runner import Runner
 from calibgym.jobs.saved import Record
 from calibgym.studies.matchup import job_seed

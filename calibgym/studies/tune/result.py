@@ -8,7 +8,7 @@ import pandas as pd
 
 from calibgym.display.jupyter import ShortResult
 from calibgym.files import encodable, stamp
-from calibgym.game.rules import Game
+from calibgym.game.definition import Game
 from calibgym.jobs.saved import Record
 from calibgym.studies.pairings import save_table
 from calibgym.studies.tune.combinations import Combination, plain

@@ -3,8 +3,8 @@ import numpy as np
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from calibgym.players.policies.observation import GLOBAL_WIDTH, ROW_WIDTH
 from calibgym.players.policies.shortlist import LENGTH, shortlist
+from calibgym.spaces.observation import GLOBAL_WIDTH, ROW_WIDTH
 
 
 def literal(rows):

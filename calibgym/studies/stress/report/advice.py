@@ -3,7 +3,7 @@
 import math
 import shlex
 
-from calibgym.game.rules import Game
+from calibgym.game.definition import Game
 from calibgym.players.registry import FORECASTERS
 from calibgym.players.specs import batch_forecaster
 from calibgym.studies.named_players import misfit

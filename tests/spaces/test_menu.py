@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import calibgym
-from calibgym.players.policies import menu
+from calibgym.spaces import menu
 
 
 def make(d, horizon=40, opponent="switching(4, announce=True)", **keywords):

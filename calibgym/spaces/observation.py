@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from calibgym.game.definition import Game
 from calibgym.game.ledger import BUCKET, LASTED, SINCE, Ledger, account_of, is_running
-from calibgym.game.rules import Game
 from calibgym.jit import inner_kernel, lean_kernel
 from calibgym.metrics.ece import write_gains
 

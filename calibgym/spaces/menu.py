@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
+from calibgym.game.definition import Game
 from calibgym.game.ledger import BUCKET, ECE, Ledger
-from calibgym.game.rules import Game
 from calibgym.jit import kernel
 
 # Each span has an item: the frequencies in the last whole block of that many days.

@@ -4,12 +4,12 @@ import numpy as np
 
 from calibgym.errors import CalibgymError
 from calibgym.game.batch import Footprint
+from calibgym.game.definition import Game
 from calibgym.game.grid import check_resolution, round_to_grid, simplex_grid
 from calibgym.game.mixture import Mixtures, certain
-from calibgym.game.rules import Game
 from calibgym.limits import one_of
-from calibgym.players.policies import menu
-from calibgym.players.policies.observation import Observer, observation_size
+from calibgym.spaces import menu
+from calibgym.spaces.observation import Observer, observation_size
 
 ACTIONS = ("vector", "grid", "mixture", "menu")
 DEFAULT_RESOLUTION = 10
@@ -17,7 +17,7 @@ NOT_FOR_NATURE = "action and resolution go with role='forecaster': Nature picks 
 HINTS_FOR_NATURE = "hint_levels goes with role='nature'. A forecaster's hints come from its opponent"
 
 
-class ActionRule:
+class ActionDecoder:
     """`size` is the length of an action, or if it is `discrete` the number of choices."""
 
     def __init__(self, kind: str, n_outcomes: int, resolution: int | None) -> None:

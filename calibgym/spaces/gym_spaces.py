@@ -9,23 +9,25 @@ from gymnasium import spaces
 from calibgym.errors import CalibgymError, brief
 from calibgym.game.grid import MAX_GRID_POINTS, grid_size
 from calibgym.game.mixture import SUM_TOLERANCE, as_choices, as_numbers
-from calibgym.players.policies import menu
-from calibgym.players.policies.action_rule import ActionRule
-from calibgym.players.policies.group_observation import groups_size
-from calibgym.players.policies.observation import observation_size
+from calibgym.spaces import menu
+from calibgym.spaces.forecaster_actions import ActionDecoder
+from calibgym.spaces.group_observation import groups_size
+from calibgym.spaces.observation import observation_size
 
 
 def observation_space(
-    n_outcomes: int, rule: ActionRule | None, attributes: tuple[int, ...] = ()
+    n_outcomes: int, decoder: ActionDecoder | None, attributes: tuple[int, ...] = ()
 ) -> spaces.Box:
-    size = rule.observation_size if rule else observation_size(n_outcomes)
-    size += groups_size(n_outcomes, attributes, rule.n_grid_points if rule else 0)
+    size = decoder.observation_size if decoder else observation_size(n_outcomes)
+    size += groups_size(n_outcomes, attributes, decoder.n_grid_points if decoder else 0)
     return spaces.Box(-1, 1, (size,), np.float32)
 
 
-def action_space(rule: ActionRule) -> spaces.Space:
+def action_space(decoder: ActionDecoder) -> spaces.Space:
     """The forecaster's. Nature's is in `NatureMoves`."""
-    return spaces.Discrete(rule.size) if rule.discrete else spaces.Box(0, 1, (rule.size,), np.float32)
+    return (
+        spaces.Discrete(decoder.size) if decoder.discrete else spaces.Box(0, 1, (decoder.size,), np.float32)
+    )
 
 
 def describe(observations: spaces.Space, actions: spaces.Space) -> str:
@@ -90,15 +92,15 @@ def keywords_for(
     return None
 
 
-def as_actions(actions: object, n_games: int, rule: ActionRule) -> np.ndarray:
+def as_actions(actions: object, n_games: int, decoder: ActionDecoder) -> np.ndarray:
     """A forecaster's valid actions, in a new array: int64 (games,), or float64 (games, size)."""
-    if rule.discrete:
-        return as_choices("action", actions, n_games, rule.size)
+    if decoder.discrete:
+        return as_choices("action", actions, n_games, decoder.size)
     numbers = as_numbers("the action", actions)
-    wanted = (rule.size,) if n_games == 1 else (n_games, rule.size)
-    if numbers.shape not in (wanted, (n_games, rule.size)):
+    wanted = (decoder.size,) if n_games == 1 else (n_games, decoder.size)
+    if numbers.shape not in (wanted, (n_games, decoder.size)):
         raise CalibgymError(f"the action must have shape {wanted}, not {numbers.shape}")
-    numbers = numbers.reshape(n_games, rule.size)
+    numbers = numbers.reshape(n_games, decoder.size)
     valid = (numbers >= 0) & (numbers <= 1 + SUM_TOLERANCE)
     if not valid.all():
         raise CalibgymError(

@@ -1,0 +1,1 @@
+"""What the environments let an agent observe and do. Policies that play outside them use the same."""
