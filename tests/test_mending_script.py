@@ -1,4 +1,4 @@
-"""docs/mending.py, which measures the tables of docs/mending.md."""
+"""docs/figures/mending.py, which measures the tables of docs/mending.md."""
 
 import importlib.util
 
@@ -9,7 +9,7 @@ import calibgym
 
 @pytest.fixture
 def script(root):
-    spec = importlib.util.spec_from_file_location("mending", root / "docs/mending.py")
+    spec = importlib.util.spec_from_file_location("mending", root / "docs/figures/mending.py")
     spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
     return module
 

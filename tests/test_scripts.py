@@ -1,4 +1,4 @@
-"""The scripts in train/ run, at a tiny size, and the agents that they shipped do what the docs say."""
+"""The scripts run, at a tiny size, and the agents that they shipped do what the docs say."""
 
 import runpy
 import shutil
@@ -19,7 +19,8 @@ def script(root, tmp_path, monkeypatch):
     shutil.copytree(root / "agents", tmp_path / "agents")
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(root / "train")
-    return lambda name: runpy.run_path(str(root / "train" / f"{name}.py"))["main"]
+    paths = {path.stem: path for folder in ("train", "docs/figures") for path in (root / folder).glob("*.py")}
+    return lambda name: runpy.run_path(str(paths[name]))["main"]
 
 
 @pytest.mark.parametrize("name", ["specialist", "forecaster"])

@@ -1,9 +1,11 @@
 """Train a new `generalist`, and install it: a policy for d = 2, and one for every larger d.
 
 The installed weights come from the version on their cards, whose trainer began binary games with turns of
-many days. Today's trainer has no such warm-up, so compare a new one by train/held_out.py before you keep it.
+many days. Today's trainer has no such warm-up, so compare a new one by docs/figures/held_out.py before you
+keep it.
 
-No forecaster of train/five_games.py is listed here, at any size. train/held_out.py has more that are not.
+No forecaster of docs/figures/five_games.py is listed here, at any size. docs/figures/held_out.py has more
+that are not.
 """
 
 from pathlib import Path

@@ -1,7 +1,7 @@
 """The benchmark's tasks, by id. `import calibgym` reads this, so it imports nothing heavy.
 
 A task never changes: a different game, figure or number of games needs a new id, and a new suite.
-train/task_values.py works every `baseline` and `best` out again.
+docs/figures/task_values.py works every `baseline` and `best` out again.
 """
 
 from typing import Any, NamedTuple

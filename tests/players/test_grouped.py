@@ -138,7 +138,7 @@ def test_guarded_guards_everybody_and_no_group():
 
 @pytest.mark.filterwarnings("ignore:the search had not settled")
 def test_the_guides_script_attacks_the_example_through_a_true_twin(root, monkeypatch):
-    script, game = runpy.run_path(str(root / "docs/contexts.py")), Game(2, 24, attributes=2)
+    script, game = runpy.run_path(str(root / "docs/figures/contexts.py")), Game(2, 24, attributes=2)
     twin, example = (
         calibgym.play(player, Telltale(), 2, 24, 2, record=True, attributes=2).forecasts
         for player in (script["QuickOnePerContext"](), script["EXAMPLE"])

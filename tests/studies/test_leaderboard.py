@@ -13,7 +13,7 @@ from calibgym.studies.named_players import misfit
 
 @pytest.fixture
 def script(root):
-    return runpy.run_path(str(root / "docs/leaderboard.py"))
+    return runpy.run_path(str(root / "docs/figures/leaderboard.py"))
 
 
 def test_the_published_tables_are_those_of_the_stored_attacks(root, script, tmp_path):
@@ -46,7 +46,7 @@ def test_the_script_keeps_the_introduction_and_each_cells_highest_attack(script,
 
 
 def test_the_picture_has_a_grid_only_where_it_fits_and_no_worst_case_below_the_floor(root, tmp_path):
-    main = runpy.run_path(str(root / "docs/dimension.py"))["main"]
+    main = runpy.run_path(str(root / "docs/figures/dimension.py"))["main"]
     main.__globals__["NANOSECONDS"].update(dict.fromkeys(main.__globals__["NANOSECONDS"], 10**6))
     main.__globals__["default_budget"] = lambda *_: 200
     main(tmp_path / "d.png", [calibgym.Game(2, 8), calibgym.Game(64, 8)], [calibgym.Game(2, 8)], jobs=1)

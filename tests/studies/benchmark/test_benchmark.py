@@ -333,7 +333,7 @@ def test_the_learners_to_copy_can_be_judged(name, env_id, root, few_games, monke
 
 
 def test_the_script_sets_benchmarks_side_by_side(root, capsys):
-    main = runpy.run_path(str(root / "train/benchmark_table.py"))["main"]
+    main = runpy.run_path(str(root / "docs/figures/benchmark_table.py"))["main"]
     results = [calibgym.benchmark(learner(chance), 1, 2, TREE, out=f"at{chance}") for chance in (0, 1)]
     capsys.readouterr()
     main([Path("at0"), Path("at1")], Path("both"))

@@ -23,7 +23,7 @@ every_task = pytest.mark.parametrize("env_id", TASKS)
 
 @pytest.fixture(scope="module")
 def values(root):
-    return runpy.run_path(str(root / "train/task_values.py"))
+    return runpy.run_path(str(root / "docs/figures/task_values.py"))
 
 
 def test_a_task_never_changes(root):

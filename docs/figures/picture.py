@@ -1,13 +1,16 @@
 """Draw the last frame of a game of the specialist's, for the docs."""
 
+import sys
 from pathlib import Path
 
 import gymnasium as gym
 import typer
 from matplotlib.image import imsave
-from shipping import SHIPPED
 
 import calibgym
+
+sys.path.append(str(Path(__file__).parents[2] / "train"))
+from shipping import SHIPPED
 
 
 def main(out: Path = Path("docs/images/attack.png")) -> None:

@@ -1,10 +1,15 @@
 """Measure the generalist against `greedy`, on forecaster settings and sizes that it never trained on."""
 
+import sys
+from pathlib import Path
+
 import numpy as np
 import typer
-from shipping import print_row, two_standard_errors
 
 import calibgym
+
+sys.path.append(str(Path(__file__).parents[2] / "train"))
+from shipping import print_row, two_standard_errors
 
 FORECASTERS = [
     "hierarchical(branching=5, prior=2)",

@@ -1,10 +1,15 @@
 """Attack the shipped forecaster, `hedging` and `frequency` alike, each with adversaries trained afresh."""
 
+import sys
+from pathlib import Path
+
 import numpy as np
 import typer
-from shipping import SHIPPED, card_of, print_row, trained
 
 import calibgym
+
+sys.path.append(str(Path(__file__).parents[2] / "train"))
+from shipping import SHIPPED, card_of, print_row, trained
 
 FORECASTERS = {"trained": str(SHIPPED / "forecaster"), "hedging": "hedging", "frequency": "frequency"}
 FIRST_SEED = 100  # past any that the forecaster trained with

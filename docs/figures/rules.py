@@ -8,7 +8,7 @@ from pathlib import Path
 
 import calibgym
 
-EXAMPLES = Path(__file__).parents[1] / "agents/examples"
+EXAMPLES = Path(__file__).parents[2] / "agents/examples"
 HORIZON, FRESH_SEED, FRESH_GAMES = 256, 1000, 1000
 # Each forecaster with the keywords of its game. The learner was tuned on these.
 KNOWN = [

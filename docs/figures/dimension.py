@@ -20,7 +20,7 @@ from calibgym.search.off_grid import off_grid_adversaries
 from calibgym.search.sequences import default_budget
 from calibgym.studies.named_players import misfit
 
-PICTURE = Path(__file__).parent / "images" / "dimension.png"
+PICTURE = Path(__file__).parents[1] / "images" / "dimension.png"
 AGAINST_D = [Game(2**power, 1024) for power in range(1, 11)]
 AGAINST_T = [Game(8, 4**power) for power in range(2, 8)]
 

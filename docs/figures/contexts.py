@@ -1,7 +1,7 @@
 """Measure the worst errors of guide/contexts.md, and draw its picture.
 
-python docs/contexts.py table
-python docs/contexts.py picture
+python docs/figures/contexts.py table
+python docs/figures/contexts.py picture
 """
 
 import argparse
@@ -22,7 +22,7 @@ from calibgym.players.adversaries.sequence import Sequence
 from calibgym.players.forecasters.grid_biases import _NOISE, _book, _mix
 from calibgym.players.forecasters.potential import Potential
 
-DOCS = Path(__file__).parent
+DOCS = Path(__file__).parents[1]
 BLIND, EACH, MULTIVALID, OURS = "potential(blind=True)", "one for each context", "multivalid", "potential"
 EXAMPLE = f"{DOCS.parent}/agents/examples/one_per_context.py:OnePerContext"
 # For each number of attributes and horizon, the bins that `multivalid` may choose from.

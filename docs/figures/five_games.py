@@ -1,14 +1,18 @@
 """Every kind of attack on five hierarchical forecasters, with long runs of `train`."""
 
+import sys
 import time
+from pathlib import Path
 from typing import Annotated, NamedTuple
 
 import numpy as np
 import typer
-from shipping import card_of, print_row, trained, two_standard_errors
 
 import calibgym
 from calibgym.display.terminal import rounded_up
+
+sys.path.append(str(Path(__file__).parents[2] / "train"))
+from shipping import card_of, print_row, trained, two_standard_errors
 
 
 class Game(NamedTuple):

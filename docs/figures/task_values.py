@@ -1,6 +1,6 @@
 """Work out every task's `baseline` and `best` again, and what random play scores. About a minute.
 
-python train/task_values.py [ID ...]
+python docs/figures/task_values.py [ID ...]
 """
 
 import itertools

@@ -1,6 +1,6 @@
 """Set finished benchmarks side by side: a Markdown table, a CSV of every run, and a picture.
 
-python train/benchmark_table.py runs/benchmark/ppo runs/benchmark/a2c --out runs/compared
+python docs/figures/benchmark_table.py runs/benchmark/ppo runs/benchmark/a2c --out runs/compared
 """
 
 from pathlib import Path

@@ -1,10 +1,15 @@
 """Train both roles at d = 64 and more, and stress-test the forecaster that comes of it."""
 
+import sys
+from pathlib import Path
+
 import typer
-from shipping import card_of, print_row, trained
 
 import calibgym
 from calibgym.learn.settings import DEFAULT_STEPS
+
+sys.path.append(str(Path(__file__).parents[2] / "train"))
+from shipping import card_of, print_row, trained
 
 FRESH_SEED = 1000
 

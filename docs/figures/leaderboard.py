@@ -29,7 +29,7 @@ from calibgym.players.specs import batch_forecaster
 from calibgym.search.rules import learn_rule
 from calibgym.studies.named_players import misfit
 
-PAGE = Path(__file__).with_suffix(".md")
+PAGE = Path(__file__).parents[1] / "leaderboard.md"
 MARKER = "<!-- leaderboard.py writes everything below this line. -->"
 METRICS = ("dce", "smooth", "vcdl", "vcal")
 # For each number of outcomes and horizon, the days that an attack may play.
