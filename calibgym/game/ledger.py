@@ -26,6 +26,11 @@ DCE, ECE, BRIER = 0, 1, 2
 BUCKET, SINCE, LASTED = 0, 1, 2
 
 _FIRST_CAPACITY = 16
+_BY_AXIS_OF_GAMES = (
+    ("points", "weights", "stakes", "slots", "used", "forecasts", "outcomes", "_total", "_earlier_total"),
+    ("accounts", "_table", "_bucket_points"),
+    ("scores",),
+)
 
 
 def ledger_bytes(n_outcomes: int, n_buckets: int, with_points: bool = False) -> int:
@@ -133,6 +138,14 @@ class Ledger:
             matches = self.weights > 0
         midpoints = self.weights.cumsum(axis=1) - self.weights / 2
         self.settle(outcomes, midpoints[np.arange(self.n_games), matches.argmax(axis=1)])
+
+    def keep(self, rows: np.ndarray) -> None:
+        """Make game i a copy of game `rows[i]`."""
+        for axis, names in enumerate(_BY_AXIS_OF_GAMES):
+            for name in names:
+                if (array := getattr(self, name)) is not None:
+                    setattr(self, name, array.take(rows, axis=axis))
+        self.n_games, self._pending = len(rows), np.empty((len(rows) * self.width, 5), np.uint64)
 
     def total(self, metric: BatchMetric | None = None) -> np.ndarray:
         """Of the game's metric, or of another after `keep_points`, (games,). Do not write to it."""

@@ -7,6 +7,7 @@ from calibgym.game.batch import BatchAdversary, BatchForecaster, BatchView
 from calibgym.game.definition import Game
 from calibgym.game.group_ledger import GroupLedger, new_ledger
 from calibgym.game.history import History
+from calibgym.game.layout import Layout
 from calibgym.game.mixture import Mixtures, certain, replace_games
 from calibgym.game.streams import Streams
 
@@ -40,6 +41,7 @@ class DailyLoop:
             self.ledger.most_buckets = forecaster.footprint(game).buckets
         self.hints: np.ndarray | None = None
         self._declared_private = private
+        self._layout: Layout | None = None
         self._view = BatchView(self.ledger)
         self._can_fail = any(
             player is not None and player.runs_users_code for player in (forecaster, adversary)
@@ -139,6 +141,24 @@ class DailyLoop:
         except PlayerError as error:
             self._add_history(error)
             raise
+
+    def keep(self, rows: np.ndarray) -> None:
+        """Make game i a copy of game `rows[i]`, before or after `open_day`. Nature is left as it is.
+
+        It is for a forecaster and a game that `can_branch` accepts. `start` then begins as many games.
+        """
+        assert not self.game.attributes
+        ledger, n_games = self.ledger, self.ledger.n_games
+        if self.withheld is not None:
+            ledger.post(self.withheld)
+        self.withheld, self.hints = None, None if self.hints is None else self.hints[rows]
+        ledger.keep(rows)
+        self._dice.keep(rows)
+        if self._history is not None:
+            self._history.keep(rows)
+        if self.forecaster is not None:
+            self._layout = self._layout or Layout(self.forecaster, self.game)
+            self._layout.keep(self.forecaster, n_games, rows)
 
     def _enter(self, ledger: GroupLedger, contexts: np.ndarray | None) -> None:
         if self.adversary is not None and (contexts := self.adversary.context_batch(self._view)) is None:

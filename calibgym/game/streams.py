@@ -66,6 +66,11 @@ class Streams:
         """`each` new streams for every game, those of one game side by side."""
         return Streams(self._root, role, self.n_games * each, self._first_game * each)
 
+    def keep(self, rows: np.ndarray) -> None:
+        """Serve as many games as there are `rows`. A stream stays with its place, so copies part ways."""
+        if len(rows) != self.n_games:
+            self.n_games, self._stock = len(rows), np.empty((self._taken, 0))
+
     def seeds(self) -> list[int]:
         """A seed a game, for users' players."""
         games = range(self._first_game, self._first_game + self.n_games)

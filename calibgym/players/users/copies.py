@@ -48,7 +48,7 @@ class Copies:
         self.original, self.game, self.seeds, self.is_twin = original, game, seeds, is_twin
         self._name = None if is_twin else name
         self.record: list[Call] | None = []
-        self.missed_a_draw = False
+        self.missed_a_draw = self._branched = False
         self.last_asked = 0  # after an exception, the row of the game that raised it
         self._record_bytes = self._calls = 0
         self.games = [GameCopy(row, seed) for row, seed in seeds.items()]
@@ -99,6 +99,20 @@ class Copies:
         if self.record is not None:
             self.record.append((None, (source, target, seed)))
             self._record_bytes += _BYTES_PER_CALL
+
+    def keep(self, rows: list[int]) -> None:
+        """Make game i a copy of game `rows[i]`. Copies share their generators, and have no record."""
+        games, taken = [], set()
+        for row, source in enumerate(rows):
+            each = self.games[source]
+            if source in taken:
+                shared = {id(part): part for part in (self.game, *each.detector.generators)}
+                parent, each = each, GameCopy(row, each.seed, each.detector)
+                each.player = copy.deepcopy(parent.player, shared)
+            taken.add(source)
+            each.row = row
+            games.append(each)
+        self.games, self.record, self.check, self._branched = games, None, None, True
 
     def renew(self, seed: int) -> None:
         """Give every game new random numbers from here on. A twin that follows keeps other ones."""
@@ -154,7 +168,8 @@ class Copies:
                 return answers
             if self.record is None:
                 self.missed_a_draw = True
-                self._mark_unrepeatable()
+                if not self._branched:  # its straight games can still be played again
+                    self._mark_unrepeatable()
                 return answers
             self._play_again(self.record)
 

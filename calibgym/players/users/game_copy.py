@@ -18,9 +18,9 @@ class GameCopy:
 
     player: Any
 
-    def __init__(self, row: int, seed: int) -> None:
+    def __init__(self, row: int, seed: int, detector: DrawDetector | None = None) -> None:
         self.row, self.seed = row, seed
-        self.detector = DrawDetector([])
+        self.detector = detector or DrawDetector([])
 
 
 def begin(each: GameCopy, inputs: tuple[Original, Game]) -> None:

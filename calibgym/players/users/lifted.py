@@ -183,6 +183,17 @@ class LiftedForecaster(OneCopyEach, AnyLiftedForecaster):
         with self._blamed(source):
             self._copies.clone(source, target, seed)
 
+    @property
+    def n_games(self) -> int:
+        return len(self._copies.games)
+
+    def keep(self, rows: np.ndarray) -> None:
+        """Make game i a copy of game `rows[i]`."""
+        self._draws, self._moves = None, MoveStack(len(rows), self.game.n_outcomes)
+        self._contexts = None if self._contexts is None else self._contexts[rows]
+        with self._blamed():
+            self._copies.keep(rows.tolist())
+
     def after_renewal(self, asked_again: bool) -> None:
         """Its luck was renewed, so it no longer repeats. Today's forecast may be about to be asked again."""
         if self._draws is not None:
