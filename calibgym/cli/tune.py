@@ -1,5 +1,6 @@
 """`calibgym tune`."""
 
+import re
 from contextlib import suppress
 from typing import Annotated, Any
 
@@ -9,6 +10,11 @@ from calibgym.cli import options, pairings
 from calibgym.display.terminal import format_cell, say
 from calibgym.errors import CalibgymError, brief
 from calibgym.naming.spec_text import parse_spec
+
+_CONSTANTS = {"true": True, "false": False, "none": None, "null": None}
+_PIECE = re.compile(r"""'[^']*'|"[^"]*"|.""", re.DOTALL)
+# Brackets or quotes at the start, a number that is no literal, or arithmetic.
+_NOT_TEXT = re.compile(r"""[([{'"].*|[-+]?(inf|infinity|nan)|[-+.\d][-+.\de ]*[*^/][-+*^/.\de ]*""", re.I)
 
 
 @pairings.study_command
@@ -26,7 +32,7 @@ def run(
 ) -> int:
     """Try every combination of a forecaster's settings, and pick the one with the lowest worst case."""
     from calibgym.studies.tune import tune
-    from calibgym.studies.tune.result import ranked_table
+    from calibgym.studies.tune.result import shown_table
 
     settings: dict[str, list[Any]] = {}
     for text in tries:
@@ -41,17 +47,46 @@ def run(
         options.print_json(document)
     else:
         size = f"d = {result.n_outcomes:,}, T = {result.horizon:,}"
-        pairings.print_frame(f"The worst {keywords['metric']} per day found: {size}", ranked_table(document))
+        shown = shown_table(document)
+        pairings.print_frame(f"The worst {keywords['metric']} per day found: {size}", shown)
         best = ", ".join(f"{name}={value!r}" for name, value in result.best.items())
         spread = f" (95% interval {format_cell(result.interval)})" * (result.interval[0] < result.interval[1])
-        say(f"Best: {best}, at {result.error:.4f}{spread}. A dropped combination's worst case may be higher.")
+        say(f"Best: {best}, at {shown.error[0]}{spread}. A dropped combination's worst case may be higher.")
     pairings.note_the_end(result.settled, keywords["out"])
     return int(result.table.error.isna().any())
 
 
 def _values(text: str) -> list[Any]:
     """Literals with commas between. A bare word is text."""
+    words, depth = [""], 0
+    for piece in _PIECE.findall(text):
+        depth += (piece in "([{") - (piece in ")]}")
+        if piece == "," and depth <= 0:
+            words.append("")
+        else:
+            words[-1] += piece
+    words = [word.strip() for word in words if word.strip()]
+    values = list(map(_value, words))
+    among_text = any(word == value for word, value in zip(words, values, strict=True))
+    for word, value in zip(words, values, strict=True):
+        if among_text and word.lower() in _CONSTANTS and word != repr(value):
+            raise CalibgymError(f"among other words, {word} is unclear: write {value}, or '{word}' for text")
+    return values
+
+
+def _value(word: str) -> Any:
     with suppress(CalibgymError):
-        if (call := parse_spec(f"values({text})")) and not call.kwargs:
-            return call.args
-    return [value for word in text.split(",") for value in _values(word)] if "," in text else [text.strip()]
+        if (call := parse_spec(f"values({word})")) and len(call.args) == 1 and not call.kwargs:
+            return call.args[0]
+    if word.lower() in _CONSTANTS:
+        return _CONSTANTS[word.lower()]
+    if not _NOT_TEXT.fullmatch(word):
+        return word
+    try:
+        above, slash, below = word.partition("/")
+        return float(above) / float(below if slash else 1)
+    except (ValueError, ZeroDivisionError):
+        raise CalibgymError(
+            f"--try cannot read {brief(word)}: write a value as in 0.25, 1/4, True or (1, 'a'), "
+            "and put text like this in quotes"
+        ) from None

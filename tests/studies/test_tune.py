@@ -12,7 +12,9 @@ import calibgym
 from calibgym.cli.tune import _values
 from calibgym.game.loop import DailyLoop
 from calibgym.studies import worst
+from calibgym.studies.matchup import Matchup
 from calibgym.studies.tune import plot
+from calibgym.studies.tune.result import shown_table
 
 STORED = ("tune", "hedging", "--try", "resolution=1,2", "-T", 4, "--budget", 200)
 
@@ -143,7 +145,89 @@ def test_the_command_shows_progress_and_resumes_a_stored_folder(cli, root):
 @pytest.mark.parametrize(
     ("text", "values"),
     [("0.02, 1e-3,4", [0.02, 0.001, 4]), ("None,True", [None, True]), ("fast,2,a=b", ["fast", 2, "a=b"]),
-     ("[1,2],(3,),'x,y'", [[1, 2], (3,), "x,y"]), ("", []), ("exit()", ["exit()"])],
+     ("[1,2],(3,),'x,y'", [[1, 2], (3,), "x,y"]), ("", []), ("exit()", ["exit()"]),
+     ("true,FALSE,none", [True, False, None]), ("inf,-inf,1/4", [np.inf, -np.inf, 0.25]),
+     ("(1,2),auto", [(1, 2), "auto"]), ("None,'none',auto", [None, "none", "auto"]),
+     ("f(1, b=2),a/b.py:C,3d", ["f(1, b=2)", "a/b.py:C", "3d"])],
 )  # fmt: skip
 def test_values_on_the_command_line_are_literals_or_words(text, values):
-    assert _values(text) == values
+    assert repr(_values(text)) == repr(values)
+
+
+@pytest.mark.parametrize("text", ["none,l2", "2**-3", "1/0", "(1,auto)", "[true]", "(1,2", "'open"])
+def test_a_value_that_could_be_misread_is_refused(cli, text):
+    ran = cli("tune", "hedging", "--try", f"resolution={text}")
+    assert ran.status == 2 and "write" in ran.err
+
+
+class Pops(Rounds):
+    def __init__(self, options, resolution):
+        super().__init__(options.pop("rate", 2), resolution)
+
+
+def test_each_combination_gets_its_own_copy_of_a_value():
+    options = {"rate": 0.25}
+    result = calibgym.tune(Pops, {"options": [options], "resolution": [2, 4]}, 2, 6, budget=100)
+    assert result.table.error.notna().all() and options == result.best["options"] == {"rate": 0.25}
+
+
+class Coin(calibgym.VectorForecaster):
+    """It says 1/2, but in a share of its games it is sure of outcome 0."""
+
+    private = True
+
+    def __init__(self, share=0.5, tag=None):
+        self.share = share
+
+    def reset(self, game, n_games, rng):
+        self.chances = 0.5 * (rng.random(n_games) > self.share)
+
+    def forecast(self, hints):
+        return np.stack([1 - self.chances, self.chances], axis=1)
+
+
+class Rarely(calibgym.Forecaster):
+    """Its first forecast is a lottery that nearly always gives 1/2."""
+
+    def __init__(self, tag=None):
+        self.tag = tag
+
+    def forecast(self, hint):
+        return calibgym.Mixture([[0.5, 0.5], [1, 0]], [0.98, 0.02])
+
+
+def test_the_winner_is_measured_on_games_that_did_not_choose_it(monkeypatch):
+    played, call = [], Matchup.__call__
+
+    def noted(matchup):
+        played.append((matchup.seed, call(matchup)))
+        return played[-1][1]
+
+    monkeypatch.setattr(Matchup, "__call__", noted)
+    result = calibgym.tune(Coin, {"tag": [1, 2, 3]}, 2, 1, metric="ece", budget=20)
+    *choosing, (seed, last) = played
+    finalists = [record["error"] for _, record in choosing if record["games"] == last["games"] == 256]
+    assert result.error == pytest.approx(last["error"]) and seed not in dict(choosing)
+    assert len(finalists) > 1 and result.error not in finalists
+    assert shown_table(result._document).tag[0] == str(result.best["tag"])
+
+
+def test_a_forecaster_that_is_seldom_random_gets_an_interval():
+    low, high = calibgym.tune(Rarely, {"tag": [1]}, 2, 1, metric="ece", budget=20).interval
+    assert low < 1.02 < high
+
+
+def test_the_table_holds_the_values_as_given_and_the_files_tell_them_apart(_unrendered):
+    tags = [lambda: 0, lambda: 1]
+    with pytest.warns(UserWarning, match="share=None, tag=<lambda> #[12] failed"):
+        result = calibgym.tune(Coin, {"share": [None, 0], "tag": tags}, 2, 2, budget=20, out="out")
+    assert repr(list(result.table.share)) == "[None, None, 0, 0]" and list(result.table.tag) == tags * 2
+    rows = Path("out/tune.tex").read_text().splitlines()
+    assert rows[-3] == r"None & \textless{}lambda\textgreater{} \#2 & failed &  \\"
+
+
+def test_an_unsettled_winner_is_marked(cli, monkeypatch, _unrendered):
+    find = worst.Attacker.find
+    monkeypatch.setattr(worst.Attacker, "find", lambda *arguments: find(*arguments) | {"settled": False})
+    ran = cli(*STORED, "--out", "out")
+    assert ran.out.count("≥") == 2 and Path("out/tune.tex").read_text().count(r"$\geq$") == 1

@@ -1,5 +1,6 @@
 """Every combination of the settings to try, each built into a forecaster."""
 
+import copy
 import itertools
 import math
 from collections.abc import Mapping
@@ -25,11 +26,13 @@ COLUMNS = ("error", "attack", "dropped", "worst_group")
 class Combination:
     """`record` is of the worst attack on it so far, or of its failure.
 
+    `labels` are its settings as files and messages give them.
     It has met the first `replayed` of the attacks that were found, and been attacked itself `level` times.
     """
 
     number: int
     settings: dict[str, Any]
+    labels: Record
     forecaster: BatchForecaster | None = None
     record: Record = field(default_factory=dict)
     level: int = 0
@@ -37,7 +40,7 @@ class Combination:
 
     @property
     def name(self) -> str:
-        return ", ".join(f"{name}={plain(value)}" for name, value in self.settings.items())
+        return ", ".join(f"{name}={label}" for name, label in self.labels.items())
 
     @property
     def error(self) -> float:
@@ -71,18 +74,38 @@ def check_settings(settings: object) -> dict[str, list[Any]]:
 
 def build_all(spec: PlayerSpec, settings: dict[str, list[Any]], seed: int) -> list[Combination]:
     """One that cannot be built has failed. An unknown setting fails them all."""
-    combinations = [
-        Combination(number, dict(zip(settings, values, strict=True)))
-        for number, values in enumerate(itertools.product(*settings.values()))
-    ]
+    labels = {name: _labels(values) for name, values in settings.items()}
+    combinations = list(map(Combination, itertools.count(), _product(settings), _product(labels)))
     for each in combinations:
+        own = {name: _own_copy(value) for name, value in each.settings.items()}
         try:
-            player, _ = made_under(seed, partial(make_forecaster, spec, **each.settings))
+            player, _ = made_under(seed, partial(make_forecaster, spec, **own))
             [each.forecaster] = build_named({name_of(spec): player}, batch_forecaster, seed).values()
         except CalibgymError as error:
             each.record = {"failure": str(error)}
     check_any_left(combinations)
     return combinations
+
+
+def _product(lists: dict[str, list[Any]]) -> list[dict[str, Any]]:
+    return [dict(zip(lists, values, strict=True)) for values in itertools.product(*lists.values())]
+
+
+def _own_copy(value: object) -> object:
+    """A constructor may change what it is given. A bare `object()` is a marker, known by its identity."""
+    try:
+        return value if type(value) is object else copy.deepcopy(value)
+    except Exception:  # such as a module or an open file, which the forecaster need not keep
+        return value
+
+
+def _labels(values: list[Any]) -> list[object]:
+    """Objects that share a name, as two lambdas do, are numbered by their places in the list."""
+    names = list(map(plain, values))
+    return [
+        f"{name} #{place}" if "<" in repr(value) and names.count(name) > 1 else name
+        for place, (name, value) in enumerate(zip(names, values, strict=True), 1)
+    ]
 
 
 def check_any_left(combinations: list[Combination]) -> None:

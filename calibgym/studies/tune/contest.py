@@ -3,6 +3,7 @@
 An error that has been found is a lower bound on a combination's worst case. So only the combinations that
 look best are attacked, a little harder each time, and whatever is found is replayed on the others. The
 leader is the best of those that have had the hardest attack. One that is already no better is dropped.
+The games that chose the winner flatter it, so it is measured on others.
 """
 
 from collections.abc import Callable
@@ -24,7 +25,10 @@ _FEW_GAMES, _GAMES, _FINAL_GAMES = 4, 64, 256
 
 @dataclass(frozen=True)
 class _Turn:
-    """A job. It looks for an attack that beats `holder`: among `replays`, or by `days` of search."""
+    """A job. It looks for an attack that beats `holder`: among `replays`, or by `days` of search.
+
+    With neither, it measures `holder` again.
+    """
 
     attacker: Attacker
     holder: Attack | None
@@ -35,6 +39,8 @@ class _Turn:
 
     def __call__(self) -> Record:
         attacker, find = self.attacker, {}
+        if self.holder and not self.replays and not self.days:
+            return attacker.play(self.holder, _FINAL_GAMES, "winner")
         attacks = [self.holder, *self.replays] if self.holder else attacker.scripted(_OPENING)
         if self.days:
             find = attacker.find(self.days, [*attacks, *self.starts])
@@ -43,12 +49,17 @@ class _Turn:
         if attack is self.holder and not self.days:
             return {}
         record = attacker.play(attack, _FEW_GAMES, "fresh")
-        if record["interval"][0] < record["interval"][1] or record["private"]:
+        # A few equal games do not show that it is never random, so a finalist plays them all.
+        if _varies(record) or record["private"] or self.games == _FINAL_GAMES:
             record = attacker.play(attack, self.games, "fresh")
         return record | find | {"attack": attack}
 
     def sample(self) -> Record:
         return self.attacker.play(self.holder or self.attacker.scripted(_OPENING)[0], 1, "sample")
+
+
+def _varies(record: Record) -> bool:
+    return bool(record["interval"][0] < record["interval"][1])
 
 
 def is_finished(combination: Combination) -> bool:
@@ -88,7 +99,11 @@ class Contest:
                 )
                 self._attack(runner, wave, days)
             else:
-                return contenders[0]
+                best = contenders[0]
+                if _varies(best.record) or best.record["games"] < _FINAL_GAMES:
+                    self._run(runner, {best: _Turn(self._attacker(best), best.record["attack"])})
+                if not best.failure:
+                    return best
 
     def _playing(self) -> list[Combination]:
         check_any_left(self.combinations)

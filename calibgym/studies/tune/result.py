@@ -7,11 +7,12 @@ from typing import Any
 import pandas as pd
 
 from calibgym.display.jupyter import ShortResult
+from calibgym.display.terminal import format_cell
 from calibgym.files import encodable, stamp
 from calibgym.game.definition import Game
 from calibgym.jobs.saved import Record
 from calibgym.studies.pairings import save_table
-from calibgym.studies.tune.combinations import Combination, plain
+from calibgym.studies.tune.combinations import Combination
 from calibgym.studies.tune.contest import is_finished
 
 FORMAT_VERSION = 1
@@ -19,8 +20,9 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True, eq=False, repr=False)
 class TuneResult(ShortResult):
-    """`best` holds the settings with the lowest worst case. `error` is that worst case per day, on fresh
-    games, and `interval` its 95% interval. `settled` is false if the search on it was still climbing.
+    """`best` holds the settings with the lowest worst case. `error` is that worst case per day, on games
+    played after the choice, and `interval` its 95% interval. So where two combinations are close, the
+    other's error may read lower. `settled` is false if the search on the winner was still climbing.
 
     `table` has a column for each setting, then the highest `error` found and the `attack` that gave it.
     A combination that was `dropped` lost before the hardest attack, so its worst case may be much higher.
@@ -41,17 +43,18 @@ class TuneResult(ShortResult):
 
 def summarise(combinations: list[Combination], best: Combination, game: Game, about: Record) -> TuneResult:
     rows = [_row(each, game) for each in combinations]
-    table = pd.DataFrame([each.settings | row for each, row in zip(combinations, rows, strict=True)])
+    settings = {name: _as_given([each.settings[name] for each in combinations]) for name in best.settings}
+    table = pd.DataFrame(settings).join(pd.DataFrame(rows))
     interval = tuple(round(end, 12) for end in best.record["interval"])
     document = {
         **stamp("tune", FORMAT_VERSION),
         **about,
         **{name: getattr(game, name) for name in ("n_outcomes", "horizon", "metric", "attributes")},
-        "best": _plain_settings(best),
+        "best": best.labels,
         "error": best.error,
         "interval": interval,
         "settled": best.record["settled"],
-        "table": [_plain_settings(each) | row for each, row in zip(combinations, rows, strict=True)],
+        "table": [each.labels | row for each, row in zip(combinations, rows, strict=True)],
     }
     return TuneResult(
         best.settings,
@@ -72,20 +75,32 @@ def _row(combination: Combination, game: Game) -> Record:
     return row | ({"worst_group": "" if failure else record["worst_group"]} if game.attributes else {})
 
 
-def _plain_settings(combination: Combination) -> Record:
-    return {name: plain(value) for name, value in combination.settings.items()}
+def _as_given(values: list[Any]) -> pd.Series:
+    """Left to itself, pandas would turn None and 3 into NaN and 3.0."""
+    return pd.Series(values, dtype=object if len(set(map(type, values))) > 1 else None)
 
 
 def ranked_table(document: Record) -> pd.DataFrame:
-    """Best first. Settings are text, since four decimal places could hide a small one."""
-    rows = [row | {name: str(row[name]) for name in document["best"]} for row in document["table"]]
-    ranked = pd.DataFrame(rows).sort_values(["error", "dropped"], kind="stable", ignore_index=True)
-    return ranked.assign(dropped=ranked.dropped.map({True: "yes", False: ""}))
+    """The winner, then the rest by error. Settings are text, since four places could hide a small one."""
+    rows, winners_row = document["table"], document["best"] | {"error": document["error"], "dropped": False}
+    winner = next(number for number, row in enumerate(rows) if row | winners_row == row)
+    table = pd.DataFrame([row | {name: str(row[name]) for name in document["best"]} for row in rows])
+    others = table.drop(index=winner).sort_values(["error", "dropped"], kind="stable")
+    ranked = table.loc[[winner, *others.index]].reset_index(drop=True)
+    return ranked.assign(dropped=(ranked.dropped & ranked.error.notna()).map({True: "yes", False: ""}))
+
+
+def shown_table(document: Record) -> pd.DataFrame:
+    """`ranked_table` with its errors as text. ≥ marks a winner whose search was still climbing."""
+    ranked = ranked_table(document)
+    errors = [format_cell(error) or "failed" for error in ranked.error]
+    errors[0] = "≥ " * (not document["settled"]) + errors[0]
+    return ranked.assign(error=errors)
 
 
 def save(result: TuneResult, folder: Path) -> None:
     from calibgym.studies.tune.plot import tune_plot
 
     document = result._document
-    ranked, rows = ranked_table(document), pd.DataFrame(document["table"], dtype=object)
-    save_table(folder, "tune", rows, document, tune_plot(ranked, document), ranked.drop(columns="attack"))
+    rows, picture = pd.DataFrame(document["table"], dtype=object), tune_plot(ranked_table(document), document)
+    save_table(folder, "tune", rows, document, picture, shown_table(document).drop(columns="attack"))
