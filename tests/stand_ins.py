@@ -82,6 +82,8 @@ def built_in_spec(name, folder, d, horizon):
     outcomes = rng.integers(d, size=horizon).tolist()
     if name == "trained":
         return str(Path(__file__).parent / "formats/agent-v1/adversary")
+    if name == "phases":
+        return f"phases([{outcomes[:3]}, [0]], [0.7, 0.3])"
     if name == "sequence":
         return f"sequence({outcomes})"
     if name in ("replay", "label_shift"):

@@ -43,6 +43,7 @@ ADVERSARIES = {
     "generalist": "Generalist",
     "label_shift": "LabelShift",
     "rule": "Rule",
+    "phases": "Phases",
 }
 # Those of 0.1.0. Stored studies and attack set 1 rest on these lists, so they never grow.
 FIRST_FORECASTERS = list(FORECASTERS)[:10]

@@ -35,6 +35,15 @@ def choose_game(
     raise refusals[0]
 
 
+def misfit(players: list[BatchPlayer], game: Game) -> str | None:
+    """Why these players cannot play this game, or None if they can."""
+    try:
+        choose_game(players, game.n_outcomes, game.horizon, game.metric, game.attributes)
+    except CalibgymError as refusal:
+        return str(refusal)
+    return None
+
+
 def _game_with(players: list[BatchPlayer], game: Game, horizon: int | None) -> Game:
     if horizon is None:
         own_horizons = [days for player in players if (days := player.own_size(game.n_outcomes)[1])]

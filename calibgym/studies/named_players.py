@@ -14,7 +14,7 @@ from calibgym.metrics.registry import MetricSpec
 from calibgym.naming.spec_text import parse_spec
 from calibgym.players.policies.from_policy import UsersPolicy
 from calibgym.players.registry import ADVERSARIES, FORECASTERS
-from calibgym.players.sizing import choose_game
+from calibgym.players.sizing import choose_game, misfit
 from calibgym.players.specs import PlayerSpec, name_of
 from calibgym.players.users.lifted import Lifted, keep_weights
 from calibgym.players.users.original import Original
@@ -65,15 +65,6 @@ def _named(players: Players) -> list[tuple[str, PlayerSpec]]:
     if isinstance(players, str | os.PathLike) or not isinstance(players, Iterable):
         return [(name_of(players), players)]
     return [(name_of(spec), spec) for spec in players]
-
-
-def misfit(players: list[BatchPlayer], game: Game) -> str | None:
-    """Why these players cannot play this game, or None if they can."""
-    try:
-        choose_game(players, game.n_outcomes, game.horizon, game.metric, game.attributes)
-    except CalibgymError as refusal:
-        return str(refusal)
-    return None
 
 
 def common_game(
