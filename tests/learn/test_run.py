@@ -198,8 +198,25 @@ def test_an_agent_plays_a_smaller_game_than_its_rule_names():
     assert [calibgym.play("uniform", "agent", d, record=True).outcomes.min() for d in (2, 3, 4)] == [1, 2, 2]
 
 
-@pytest.mark.parametrize("plays", ["mine.py:Mine", "replay('log.csv')", "rule(gain='much')", "", 3])
-def test_a_card_can_play_only_a_rule_or_a_script(plays):
+@pytest.mark.parametrize(
+    "plays",
+    [
+        {"plays": "sequence", "sequence": {"outcomes": [0, 2, 1, 1], "hints": [[1, 0, 0]] * 4}},
+        {"plays": "phases([[0, 2, 1, 1]], [1])"},
+    ],
+)
+def test_a_searched_agent_plays_any_size_as_a_network_does(plays):
+    design = Design("nature", plays["plays"].partition("(")[0], "dce", 3, 4, None, None, 1, **plays)
+    agent_folder.save_agent(Path("agent"), design, {}, {})
+    games = [calibgym.play("uniform", "agent", *size, record=True) for size in ((), (2, 6), (5, 2))]
+    assert [game.outcomes[0].tolist() for game in games] == [[0, 2, 1, 1], [0, 0, 1, 1, 0, 0], [0, 2]]
+    assert card("agent")["format_version"] == 4
+
+
+@pytest.mark.parametrize(
+    "plays", ["mine.py:Mine", "replay('log.csv')", "rule(gain='much')", "sequence", "phases(1)", "", 3]
+)
+def test_a_card_can_play_only_an_attack_that_is_data(plays):
     agent_folder.save_agent(
         Path("agent"), Design("nature", "rule", "dce", 2, 8, None, None, 1, plays=plays), {}, {}
     )

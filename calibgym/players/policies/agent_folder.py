@@ -19,18 +19,19 @@ from calibgym.spaces.forecaster_actions import ActionDecoder
 from calibgym.spaces.gym_spaces import observation_space
 from calibgym.spaces.nature_moves import NatureMoves
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 CARD, WEIGHTS, CHECKPOINT = "card.json", "weights.npz", "checkpoint.npz"
 _NEXT_WEIGHTS = "next-weights.npz"
 _MOST_BYTES = 256 * 2**20
-# With their values before it.
-_SINCE_VERSION_3: dict[str, Any] = {"plays": None, "attributes": (), "hint_levels": 0}
+# With their values in the versions that lack them.
+_LATER_FIELDS: dict[str, Any] = {"plays": None, "attributes": (), "hint_levels": 0, "sequence": None}
 
 
 def save_agent(folder: Path, design: Design, weights: Weights, history: dict[str, Any]) -> None:
     """Wherever a kill falls, the card in the folder has its weights beside it."""
     weights = {name: np.asarray(array, np.float32) for name, array in weights.items()}
     card = stamp("agent", _version(design)) | asdict(design) | history | {"weights_sha256": _digest(weights)}
+    card["sequence"] = card.pop("sequence")  # last, since it is long
     write_atomically(folder / _NEXT_WEIGHTS, pack_arrays(weights))
     write_atomically(folder / CARD, to_json(card, indent=1))
     write_atomically(folder / WEIGHTS, pack_arrays(weights))
@@ -39,7 +40,9 @@ def save_agent(folder: Path, design: Design, weights: Weights, history: dict[str
 
 def _version(design: Design) -> int:
     """The oldest format that can hold the agent, so that as many releases as possible can read it."""
-    if any(getattr(design, name) != before for name, before in _SINCE_VERSION_3.items()):
+    if design.policy in ("sequence", "phases"):
+        return 4
+    if any(getattr(design, name) != before for name, before in _LATER_FIELDS.items()):
         return 3
     return 2 if design.policy == "stretch" else 1
 
@@ -54,7 +57,7 @@ def load_agent(folder: Path, /, mode: str | None = None, **unknown: object) -> A
             else f"it has no {CARD}"
         )
         raise CalibgymError(f"{folder} is not an agent folder, because {cause}")
-    card = _SINCE_VERSION_3 | read_document(folder / CARD, "agent", FORMAT_VERSION)
+    card = _LATER_FIELDS | read_document(folder / CARD, "agent", FORMAT_VERSION)
     weights = _weights(folder, card.get("weights_sha256"))
     try:
         design = Design(**{field.name: card[field.name] for field in fields(Design)})

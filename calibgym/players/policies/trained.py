@@ -1,7 +1,7 @@
 """A trained policy as a player on either side."""
 
 from dataclasses import dataclass
-from typing import cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from calibgym.game.streams import Streams, sample
 from calibgym.limits import MAX_OUTCOMES
 from calibgym.metrics.registry import is_built_in
 from calibgym.naming.spec_text import parse_spec
+from calibgym.players.adversaries.phases import Phases
+from calibgym.players.adversaries.sequence import Sequence
 from calibgym.players.policies.networks import NETWORKS, ONE_SIZE, Weights
 from calibgym.players.policies.policy_players import PolicyAdversary, PolicyForecaster, PolicyPlayer
 from calibgym.players.policies.stretches import stretch_ends
@@ -19,13 +21,16 @@ from calibgym.players.registry import SCRIPTED_ADVERSARIES, built_in
 from calibgym.spaces.forecaster_actions import ActionDecoder, from_centred
 
 MODES = ("sample", "argmax")
+# A card is data, so it may name neither a user's code nor a file.
+_PLAYABLE = (*SCRIPTED_ADVERSARIES, "rule", "phases", "sequence", "generalist")
 
 
 @dataclass(frozen=True)
 class Design:
     """All that it takes to play a set of weights. A size of None means that it was trained on several.
 
-    An agent that `plays` a built-in adversary, such as a rule, has its spec there, and no weights.
+    An agent that `plays` a built-in adversary, such as a rule, has its spec there, and no weights. A
+    `sequence` may be too long for a spec, so its outcomes, contexts and hints stand apart.
     """
 
     role: str
@@ -40,6 +45,7 @@ class Design:
     plays: str | None = None
     attributes: tuple[int, ...] = ()
     hint_levels: int = 0
+    sequence: dict[str, Any] | None = None
 
 
 class Agent(BatchPlayer):
@@ -68,23 +74,30 @@ class BuiltInAgent(Agent, AdversaryWrapper):
     def __init__(self, design: Design, name: str) -> None:
         super().__init__(design, {}, name)
         call = parse_spec(str(design.plays))
-        # A card is data, so it may name neither a user's code nor a file.
-        if call is None or call.place or call.name not in (*SCRIPTED_ADVERSARIES, "rule", "generalist"):
+        if call is None or call.place or call.name not in _PLAYABLE:
             raise CalibgymError(f"it cannot play {brief(design.plays)}")
         self._call = call
-        self.adversary = self._made_for(MAX_OUTCOMES)
+        self.adversary = self._made_for(Game(MAX_OUTCOMES, 1))
 
-    def _made_for(self, n_outcomes: int) -> BatchAdversary:
-        """A rule drops its weights for outcomes that the game lacks, so that the agent plays any d."""
-        _, name, args, kwargs = self._call
-        fitted = {term: kwargs[term][:n_outcomes] for term in ("favour", "late") if term in kwargs}
-        return cast(BatchAdversary, built_in(name, "nature")(*args, **kwargs | fitted))
+    def _made_for(self, game: Game) -> BatchAdversary:
+        """It plays any d and T: outcomes and days wrap round, and a rule drops the weights past d."""
+        (_, name, args, kwargs), d = self._call, game.n_outcomes
+        fitted = {term: kwargs[term][:d] for term in ("favour", "late") if term in kwargs}
+        made = built_in(name, "nature")(*args, **kwargs | fitted, **self.design.sequence or {})
+        if isinstance(made, Phases):
+            return Phases([pattern % d for pattern in made.patterns], made.shares)
+        if isinstance(made, Sequence):
+            days = np.arange(game.horizon) % len(made.outcomes)
+            contexts = None if made.contexts is None else made.contexts[days]
+            hints = None if made.hints is None or made.n_outcomes != d else made.hints[days]
+            return Sequence(made.outcomes[days] % d, contexts=contexts, hints=hints)
+        return cast(BatchAdversary, made)
 
     def check(self, game: Game) -> None:
-        self._made_for(game.n_outcomes).check(game)
+        self._made_for(game).check(game)
 
     def start(self, game: Game, streams: Streams) -> None:
-        own, self.adversary = self.observed_game(game), self._made_for(game.n_outcomes)
+        own, self.adversary = self.observed_game(game), self._made_for(game)
         self._own_metric = None if own.metric == game.metric else own.metric.scorer
         self.adversary.start(own, streams)
 

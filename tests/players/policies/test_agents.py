@@ -50,7 +50,7 @@ def test_a_held_outcome_lasts_its_days(folder):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"format_version": 4}, "upgrade calibgym"),
+        ({"format_version": 5}, "upgrade calibgym"),
         ({"format": "other"}, "not a calibgym agent file"),
         ({"role": "gone"}, "it lacks 'role'"),
         ({"role": "forecaster"}, "unknown action"),
