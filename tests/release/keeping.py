@@ -17,6 +17,7 @@ def keep_study(name, command):
     for picture in (*finished.glob("*.png"), *finished.glob("*.html")):
         picture.unlink()
     shutil.copytree(finished / "cells", unfinished / "cells")
-    shutil.copy(finished / "settings.json", unfinished)
+    for record in (finished / "settings.json", *finished.glob("files.json")):
+        shutil.copy(record, unfinished)
     for cell in sorted(unfinished.glob("cells/*"))[::2]:
         cell.unlink()

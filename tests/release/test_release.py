@@ -1,6 +1,8 @@
 """What each release gave and stored is given and opened by every later one."""
 
+import importlib
 import json
+import pickle
 import shutil
 from pathlib import Path
 
@@ -9,11 +11,11 @@ import pytest
 
 import calibgym
 from tests.release import record_0_1_0 as record
-from tests.release import record_0_2_0, record_0_3_0
+from tests.release import record_0_2_0, record_0_3_0, record_0_4_0
 
 KEPT = Path(__file__).parent
 FIGURES = np.load(KEPT / "0.1.0/figures.npz")
-RECORDS = {"0.1.0": record, "0.2.0": record_0_2_0, "0.3.0": record_0_3_0}
+RECORDS = {"0.1.0": record, "0.2.0": record_0_2_0, "0.3.0": record_0_3_0, "0.4.0": record_0_4_0}
 
 
 @pytest.fixture
@@ -103,6 +105,49 @@ def test_a_study_resumes_to_the_result_that_it_had(release, name, state, cli):
     assert {path: path.read_bytes() for path in saved} == saved
 
 
+@pytest.mark.parametrize("release", ["0.4.0"])
+@pytest.mark.parametrize("state", ["finished", "unfinished"])
+@pytest.mark.parametrize("name", record_0_4_0.SEARCHED)
+def test_a_study_with_a_search_resumes_and_keeps_its_scripted_rows(name, state, cli):
+    result = f"{record_0_4_0.SEARCHED[name][0]}.json"
+    before = json.loads(Path("finished", name, result).read_bytes())
+    saved = {path: path.read_bytes() for path in Path(state, name).glob("cells/*")}
+    ran = cli(*record_0_4_0.study_command(name, Path(state, name)))
+    assert ran.status == 0, ran.err
+    now = json.loads(Path(state, name, result).read_bytes())
+    assert before.keys() <= now.keys() and {path: path.read_bytes() for path in saved} == saved
+    for key in before.keys() & {"forecaster", "n_outcomes", "horizon", "metric", "seed", "attack_set"}:
+        assert now[key] == before[key], key
+    for row, earlier in zip(now.get("cells", ()), before.get("cells", ()), strict=True):
+        assert row["status"] == "ok"
+        if earlier["adversary"] != "worst":
+            assert_holds(row, earlier)
+
+
+@pytest.mark.parametrize("release", ["0.4.0"])
+def test_an_explanations_rule_forces_what_it_did():
+    kept = json.loads(Path("finished/explain/explain.json").read_bytes())
+    played = calibgym.play(kept["forecaster"], kept["rule"], kept["n_outcomes"], kept["horizon"])
+    assert played.error[0] == pytest.approx(kept["error"], abs=1e-12)
+
+
+@pytest.mark.parametrize("release", ["0.3.0", "0.4.0"])
+def test_a_pickled_score_loads():
+    kept, now = pickle.loads(Path("score.pickle").read_bytes()), record_0_4_0.scored()
+    assert type(kept) is type(kept.calibrated) is type(now) and kept.ece == pytest.approx(now.ece)
+    assert kept.worst_segment.rule == now.worst_segment.rule and kept.summary in kept._repr_html_()
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["envs.single:CalibrationEnv", "envs.vector:CalibrationVectorEnv", "envs.task_envs:TaskEnv",
+     "envs.task_envs:TaskVectorEnv", "envs.holding:HoldOutcome", "learn.policies:EquivariantPolicy"],
+)  # fmt: skip
+def test_a_class_that_saved_specs_and_models_name_is_where_it_was(name):
+    module, _, kind = name.partition(":")
+    assert isinstance(getattr(importlib.import_module(f"calibgym.{module}"), kind), type)
+
+
 def test_an_agent_plays_as_it_did():
     errors = calibgym.play("hedging", "finished/train", games=4).dce
     np.testing.assert_allclose(errors, json.loads(Path("agent.json").read_bytes()), 0, 1e-12)
@@ -111,7 +156,8 @@ def test_an_agent_plays_as_it_did():
 @pytest.mark.parametrize(
     ("release", "name"),
     [("0.1.0", "train"), ("0.2.0", "train-nature"), ("0.2.0", "train-menu")]
-    + [("0.3.0", f"train-{name}") for name in record_0_3_0.AGENTS],
+    + [("0.3.0", f"train-{name}") for name in record_0_3_0.AGENTS]
+    + [("0.4.0", "train-groups"), ("0.4.0", "train-search")],
 )
 def test_a_checkpoint_trains_on(name):
     """The saved agent is the best so far, so the weights in `weights.npz` need not change."""

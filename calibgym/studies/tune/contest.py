@@ -8,6 +8,7 @@ The games that chose the winner flatter it, so it is measured on others.
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from calibgym.game.definition import Game
 from calibgym.jobs.runner import Runner
@@ -25,10 +26,7 @@ _FEW_GAMES, _GAMES, _FINAL_GAMES = 4, 64, 256
 
 @dataclass(frozen=True)
 class _Turn:
-    """A job. It looks for an attack that beats `holder`: among `replays`, or by `days` of search.
-
-    With neither, it measures `holder` again.
-    """
+    """A job. It looks for an attack that beats `holder`: among `replays`, or by `days` of search."""
 
     attacker: Attacker
     holder: Attack | None
@@ -39,8 +37,6 @@ class _Turn:
 
     def __call__(self) -> Record:
         attacker, find = self.attacker, {}
-        if self.holder and not self.replays and not self.days:
-            return attacker.play(self.holder, _FINAL_GAMES, "winner")
         attacks = [self.holder, *self.replays] if self.holder else attacker.scripted(_OPENING)
         if self.days:
             find = attacker.find(self.days, [*attacks, *self.starts])
@@ -49,8 +45,7 @@ class _Turn:
         if attack is self.holder and not self.days:
             return {}
         record = attacker.play(attack, _FEW_GAMES, "fresh")
-        # A few equal games do not show that it is never random, so a finalist plays them all.
-        if _varies(record) or record["private"] or self.games == _FINAL_GAMES:
+        if _varies(record) or record["private"]:
             record = attacker.play(attack, self.games, "fresh")
         return record | find | {"attack": attack}
 
@@ -64,6 +59,11 @@ def _varies(record: Record) -> bool:
 
 def is_finished(combination: Combination) -> bool:
     return combination.level == len(_LEVELS) and not combination.failure
+
+
+def _lacks_final_games(combination: Combination) -> bool:
+    """A few equal games do not show that a finalist is never random."""
+    return is_finished(combination) and combination.record["games"] < _FINAL_GAMES
 
 
 def _standing(combination: Combination) -> float:
@@ -98,10 +98,12 @@ class Contest:
                     f"attacking {'; '.join(each.name for each in wave)} for {days:,} days"
                 )
                 self._attack(runner, wave, days)
+            elif unsure := next(filter(_lacks_final_games, self.combinations), None):
+                self._measure(runner, unsure, "fresh")
             else:
                 best = contenders[0]
-                if _varies(best.record) or best.record["games"] < _FINAL_GAMES:
-                    self._run(runner, {best: _Turn(self._attacker(best), best.record["attack"])})
+                if _varies(best.record):
+                    self._measure(runner, best, "winner")
                 if not best.failure:
                     return best
 
@@ -133,6 +135,12 @@ class Contest:
             for attack in (*record["found"], record["attack"]):
                 if attack not in self._found:
                     self._found.append(attack)
+
+    def _measure(self, runner: Runner, combination: Combination, purpose: str) -> None:
+        attack = combination.record["attack"]
+        key = combination.number, purpose, digest_of(attack)
+        job = partial(self._attacker(combination).play, attack, _FINAL_GAMES, purpose)
+        combination.record |= runner.run("measuring", {key: job})[key]
 
     def _attacker(self, combination: Combination) -> Attacker:
         assert combination.forecaster is not None
