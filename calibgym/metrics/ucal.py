@@ -1,19 +1,19 @@
 import numpy as np
 
-from calibgym.metrics.decisions import Lines
-from calibgym.metrics.proper_rewards import Solved, worst_regrets
+from calibgym.metrics.decisions import Decision, Lines
+from calibgym.metrics.proper_rewards import worst_regrets
 from calibgym.metrics.vcal import regrets
 
 
-class Ucal(Solved):
-    """U-calibration: `vcal` for every decision, that is, every proper reward in [−1, 1].
+class Ucal(Decision):
+    """U-calibration: `vcal` for every decision about one outcome, or proper reward in [−1, 1].
 
     Kleinberg, Paes Leme, Schneider and Teng, arXiv 2307.00168. It lies between `vcal` and twice that.
     """
 
     meaning = (
-        "the most that any decision maker would gain by hearing each outcome's overall frequency in place "
-        "of the chances given"
+        "the most that anyone who decides about one outcome at a time would gain by hearing its overall "
+        "frequency in place of the chances given"
     )
     offsets = True
 
@@ -21,4 +21,4 @@ class Ucal(Solved):
         return 4.0 if n_outcomes == 2 else 6.0
 
     def line_totals(self, lines: Lines) -> np.ndarray:
-        return 2 * worst_regrets(lines.values, regrets(*lines))
+        return 2 * worst_regrets(lines.values, regrets(*lines), lines.lengths)

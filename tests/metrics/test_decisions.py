@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy.optimize import linprog
 from scipy.spatial import ConvexHull
 
 import calibgym
-from calibgym import CalibgymError
 from calibgym.metrics.batch import Buckets
 from calibgym.metrics.registry import parse_metric
 from tests import literal
@@ -79,7 +79,6 @@ def test_the_top_of_the_range_is_reached(name, point):
 
 
 def test_on_thousands_of_forecasts_cdl_is_twice_the_regrets_concave_envelope_at_a_half():
-    """A programme with two constraints has this closed form, which needs no solver."""
     rng = np.random.default_rng(0)
     v, q = rng.random((2, 1500))
     between = (np.minimum(v, q) <= v[:, None]) & (v[:, None] <= np.maximum(v, q))
@@ -98,12 +97,35 @@ def test_buckets_without_mass_count_for_nothing(name):
     assert parse_metric(name).scorer.totals(buckets).tolist() == [0, pytest.approx(alone)]
 
 
-@pytest.mark.parametrize("name", ["cdl", "pseudo_ucal"])
-@pytest.mark.parametrize(("forecaster", "horizon"), [("frequency", 3000), ("uniform", 10_001)])
-def test_too_much_daily_solving_is_refused_with_the_quick_pair(name, forecaster, horizon):
-    size = {"n_outcomes": 2, "horizon": horizon, "metric": name}
-    with pytest.raises(CalibgymError, match="use vcdl for cdl or vcal for ucal"):
-        gym.make("Calibration-v0", opponent=forecaster, **size)
-    with pytest.raises(CalibgymError, match="use vcdl for cdl or vcal for ucal"):
-        calibgym.play(forecaster, "greedy", **size)
-    assert 0 <= calibgym.play(forecaster, "iid", **size).error[0] <= 4
+def by_the_solver(v, masses, q):
+    """One outcome's cdl: the best stakes at the thresholds v, for a reward that stays in [0, 1]."""
+    between = (np.minimum(v, q) <= v[:, None]) & (v[:, None] <= np.maximum(v, q))
+    regrets = (between * np.abs(q - v[:, None])) @ masses
+    return -linprog(-regrets, [v, 1 - v], [1, 1]).fun
+
+
+@given(ledgers())
+def test_cdl_is_what_a_solver_finds(ledger):
+    points, masses, frequencies = ledger
+    solved = 0.0
+    for chances, came in zip(points.T, frequencies.T, strict=True):
+        v, places = np.unique(chances, return_inverse=True)
+        pooled = np.bincount(places, masses)
+        solved += by_the_solver(v, pooled, np.bincount(places, masses * came) / pooled)
+    assert total("cdl", *ledger) == pytest.approx(solved, abs=1e-7)
+
+
+@pytest.mark.parametrize(("name", "quick"), [("cdl", "vcdl"), ("ucal", "vcal")])
+def test_forecasts_that_crowd_round_a_half_are_scored(name, quick):
+    error, least = (
+        calibgym.play("moving_average(rate=1e-8)", "iid", 2, games=16, metric=each).error
+        for each in (name, quick)
+    )
+    assert (least - 1e-9 <= error).all() and (error <= 2 * least + 1e-9).all() and least.min() > 0
+
+
+def test_with_three_outcomes_a_decision_is_about_one_of_them_at_a_time():
+    points = (1 - np.eye(3)) / 2
+    frequencies = np.array([[0, 1, 0], [0, 0, 1], [1, 0, 0]])
+    of = {name: total(name, points, np.ones(3), frequencies) / 3 for name in ("ece", "cdl", "ucal")}
+    assert of == pytest.approx({"ece": 1, "cdl": 0, "ucal": 0})
