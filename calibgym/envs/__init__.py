@@ -20,7 +20,8 @@ def parallel_env(
 ) -> "CalibrationParallelEnv":
     """The two-player game for PettingZoo, with agents "forecaster" and "nature".
 
-    Both move at once, so the forecaster is private. The keywords are those of `Calibration-v0`.
+    Both move at once, so the forecaster is private. It takes only the keywords above, which mean what they
+    do in `Calibration-v0`. It has no contexts or hints.
 
     >>> env = parallel_env(n_outcomes=2, horizon=16)
     >>> observations, infos = env.reset(seed=0)

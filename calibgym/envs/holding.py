@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import gymnasium
+import numpy as np
 
 from calibgym.envs.single import CalibrationEnv
 from calibgym.errors import CalibgymError
@@ -31,18 +32,29 @@ class HoldOutcome(gymnasium.Wrapper, gymnasium.utils.RecordConstructorArgs):
                 "HoldOutcome wraps one game in which the agent is Nature. Held games leave lock step, "
                 "so for several, wrap each one: make_vec_env(lambda: HoldOutcome(gym.make(...)), n)"
             )
-        self.lengths, self._core = check_lengths(lengths), game._core
+        self.lengths, self._core, self._array_info = check_lengths(lengths), game._core, game._array_info
         if env.action_space != game.action_space:
             raise CalibgymError("another wrapper has changed the actions: put HoldOutcome inside that one")
         gymnasium.utils.RecordConstructorArgs.__init__(self, lengths=self.lengths)
         gymnasium.Wrapper.__init__(self, env)
         self.action_space = self._core.moves.space(len(self.lengths))
 
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Any, dict[str, Any]]:
+        observation, info = self.env.reset(seed=seed, options=options)
+        return observation, info | {"days": np.array(0)} if self._array_info else info
+
     def step(self, action: Any) -> tuple[Any, float, bool, bool, dict[str, Any]]:
-        day = self._core.ledger.day
-        plain, ends = split_held(self._core.moves.checked(action, 1, len(self.lengths)), self.lengths, day)
-        total, days, ended = 0.0, 0, False
-        while day + days < ends[0] and not ended:
+        core, total = self._core, 0.0
+        first, was_playing = core.ledger.day, core.playing
+        plain, ends = split_held(core.moves.checked(action, 1, len(self.lengths)), self.lengths, first)
+        # The days are read from the game, since an inner wrapper's step may play several, or begin a game.
+        while True:
             observation, reward, terminated, truncated, info = self.env.step(plain[0])
-            total, days, ended = total + float(reward), days + 1, terminated or truncated
-        return observation, total, terminated, truncated, info | {"days": days}
+            total += float(reward)
+            if terminated or truncated or not was_playing or core.ledger.day >= ends[0]:
+                break
+        days = core.ledger.day - first if was_playing else core.ledger.day
+        info = info | {"days": np.array(days) if self._array_info else days}
+        return observation, total, terminated, truncated, info

@@ -31,6 +31,35 @@ def test_an_outcome_lasts_until_the_next_multiple_of_its_length_or_the_end():
     )
 
 
+def test_around_autoreset_a_step_after_the_end_only_begins_the_next_game():
+    env = HoldOutcome(gym.wrappers.Autoreset(gym.make("Calibration-v0", n_outcomes=2, horizon=6)), (4,))
+    env.reset(seed=0)
+    steps = [env.step(0) for _ in range(5)]
+    assert [step[4]["days"] for step in steps] == [4, 2, 0, 4, 2]
+    assert [step[1] for step in steps[2:]] == [0, steps[0][1], steps[1][1]]
+
+
+class Twice(gym.Wrapper):
+    def step(self, action):
+        first = self.env.step(action)[1]
+        observation, second, *rest = self.env.step(action)
+        return observation, first + second, *rest
+
+
+def test_around_a_wrapper_that_repeats_actions_it_counts_days_and_not_steps():
+    env = HoldOutcome(Twice(gym.make("Calibration-v0", opponent="uniform", n_outcomes=2)), (4,))
+    env.reset(seed=0)
+    _, reward, _, _, info = env.step(0)
+    assert reward == info["days"] == 4
+
+
+def test_with_array_info_the_days_are_like_the_other_keys():
+    env = held(array_info=True)
+    first, second = env.reset(seed=0)[1], env.step(1)[4]
+    assert first.keys() == second.keys() and (first["days"], second["days"]) == (0, 4)
+    assert all(isinstance(value, np.ndarray) for value in (*first.values(), *second.values()))
+
+
 def test_a_clone_is_held_from_its_own_day():
     env = held()
     env.reset(seed=0), env.step(0)
