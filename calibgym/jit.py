@@ -4,6 +4,7 @@ import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
+from numbers import Number
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -12,8 +13,6 @@ import numpy as np
 from numba.core.caching import FunctionCache
 
 Function = TypeVar("Function", bound=Callable[..., object])
-
-_LEDGER = str(Path(__file__).parent / "game/ledger.py")  # kernels in other files build in its constants
 
 
 class _ForgivingCache(FunctionCache):
@@ -56,13 +55,14 @@ def inner_kernel(function: Function) -> Function:
 
 
 def _edition(function: Any) -> int:
-    """Numba's cache watches only a kernel's own file. This changes with the kernels that the file imports."""
+    """Numba's cache watches only a kernel's own file. This follows the kernels and numbers it imports."""
     imported = [
         (value.py_func.__qualname__, _checksum(value.py_func.__code__.co_filename))
         for value in function.__globals__.values()
         if numba.extending.is_jitted(value) and value.py_func.__module__ != function.__module__
     ]
-    return zlib.crc32(repr((_checksum(_LEDGER), imported)).encode())
+    numbers = [(name, value) for name, value in function.__globals__.items() if isinstance(value, Number)]
+    return zlib.crc32(repr((numbers, imported)).encode())
 
 
 @cache
