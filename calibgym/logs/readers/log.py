@@ -175,8 +175,13 @@ def _log_from(
         vectors = read_forecasts(cells, percent, reading)
         found = read_outcomes(outcome_cells, vectors.shape[1], columns, reading)
         vectors, found = align(vectors, found, cells, outcome_cells, reading)
-        if not questions or reading.cuts:  # otherwise each row names the class that it speaks of
-            note_better_order(vectors, found.numbers, found.names, reading)
+    if not matched.all() and len(found.numbers) > 1 and np.ptp(found.numbers) == 0:
+        reading.notes.append(
+            "every row that matched has the same outcome. If the second file lists only the positives, these "
+            "figures mean nothing: add the other keys to it, with their outcome"
+        )
+    elif vectors is not None and (not questions or reading.cuts):  # a long table's rows name their classes
+        note_better_order(vectors, found.numbers, found.names, reading)
     return Log(vectors, found.numbers, found.n_outcomes, found.names, int((~kept).sum()), reading.notes, kept)
 
 

@@ -20,6 +20,11 @@ from calibgym.studies.pairings import save_table
 
 FORMAT_VERSION = 2  # version 1 had no suite and no worst task, and is of suite 1
 
+_DISCRETE_ONLY = (
+    ". This task's action is a MultiDiscrete. If your learner takes only a Discrete, as DQN does, flatten "
+    "the action as in the guide 'Use your own RL algorithm', or pass suite=1 (--suite 1)"
+)
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class BenchmarkResult(ShortResult):
@@ -58,8 +63,9 @@ def summarise(
     failed = runs[runs.status == "failed"]
     for message, rows in failed.groupby("message", sort=False):
         first = f"{rows.task.iloc[0]}, seed {rows.seed.iloc[0]}{', and others' * (len(rows) > 1)}"
+        cause = message + _DISCRETE_ONLY * all(TASKS[env_id].attributes for env_id in rows.task)
         warnings.warn(
-            f"{len(rows)} of {len(runs)} runs failed ({first}), so there is no score: {message}", stacklevel=3
+            f"{len(rows)} of {len(runs)} runs failed ({first}), so there is no score: {cause}", stacklevel=3
         )
     return result_of(learner, suite, steps, runs)
 

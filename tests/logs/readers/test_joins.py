@@ -122,3 +122,10 @@ def test_a_second_npy_file_is_the_outcomes(tmp_path):
     for options in {"outcome": y}, {"on": "id"}, {"features": "age"}:
         with pytest.raises(CalibgymError, match="no columns to name"):
             read_log(p, outcomes_file=y, **options)
+
+
+@pytest.mark.parametrize("positive", ["1", "yes"])
+def test_a_second_file_that_lists_only_the_positives_is_pointed_out(read_two, positive):
+    forecasts = "id,p\n" + "".join(f"{key},0.1\n" for key in range(200))
+    notes = read_two(forecasts, "id,y\n" + "".join(f"{key},{positive}\n" for key in range(0, 200, 10))).notes
+    assert "lists only the positives" in notes[-1] and not any("flipped" in note for note in notes)

@@ -374,3 +374,14 @@ def test_the_published_tables_are_those_of_the_tasks_and_the_runs(root):
         assert np.array([*means, score, *interval.split(" to "), worst], float) == pytest.approx(
             np.array(expected), abs=0.0051
         )
+
+
+def test_a_learner_that_needs_a_discrete_action_is_told_of_the_first_suite(few_games):
+    def learn(env_id, steps, seed):
+        return f"constant({gym.make(env_id).action_space.n - 1})"
+
+    with pytest.warns(UserWarning, match=r"1 of 2 runs failed \(CalibrationContexts.*flatten.*suite=1"):
+        calibgym.benchmark(learn, seeds=1, tasks=[TREE, CONTEXTS])
+    with pytest.warns(UserWarning, match="2 of 2 runs failed") as caught:
+        calibgym.benchmark(lambda *_: None, seeds=1, tasks=[TREE, CONTEXTS])
+    assert "suite=1" not in str(caught[0].message)
