@@ -37,7 +37,8 @@ def stored_settings(out: StrPath | None) -> Record:
 class SavedJobs:
     """`settings.json` says whose the folder is, and `cells/` holds one file a finished job.
 
-    The folder must be new or have the same settings. Nothing is written until a job is saved.
+    The folder must be new, or have the same settings, or be one of this study in which no job finished.
+    Nothing is written until it is claimed.
     """
 
     def __init__(self, folder: Path, settings: Record) -> None:
@@ -46,6 +47,10 @@ class SavedJobs:
         self.claimed = bool(stored := stored_settings(folder))
         if not self.claimed:
             check_new_folder(folder)
+            return
+        cells = folder / "cells"
+        if stored.get("study") == settings.get("study") and cells.is_dir() and not any(cells.iterdir()):
+            self.claimed = False
             return
         for name in (*self.settings, *(name for name in _OPTIONAL if name in stored)):
             if _unordered(stored.get(name)) != _unordered(value := self.settings.get(name)):
@@ -74,6 +79,7 @@ class SavedJobs:
         if not self.claimed:
             document = stamp("study", FORMAT_VERSION) | self.settings | {"calibgym": __version__}
             write_atomically(self.folder / "settings.json", to_json(document, indent=2))
+            (self.folder / "cells").mkdir(exist_ok=True)
             self.claimed = True
 
     def _path(self, key: Sequence[object]) -> Path:

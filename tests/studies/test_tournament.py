@@ -153,3 +153,14 @@ def test_the_table_is_short_and_keeps_names_as_text_in_jupyter():
     table = calibgym.tournament({f"<b>{n}": "uniform" for n in range(70)}, "constant", 2, 1, games=1)
     assert len(repr(table).splitlines()) < 20
     assert "&lt;b&gt;0" in table._repr_html_() and "<b>" not in table._repr_html_()
+
+
+def test_a_folder_in_which_every_job_failed_is_left_to_the_corrected_call(tmp_path):
+    failed = calibgym.tournament([users_players.Nonsense], ["constant"], 2, 8, games=2, out=tmp_path)
+    assert list(failed.status) == ["failed"] and "sums to 5" in (tmp_path / "tournament.csv").read_text()
+    with pytest.raises(calibgym.CalibgymError, match="study was 'tournament'"):
+        calibgym.scaling(["uniform"], ["constant"], [4, 8], 2, games=2, out=tmp_path)
+    calibgym.tournament(["uniform"], ["constant"], 2, 8, games=2, out=tmp_path)
+    assert json.loads((tmp_path / "tournament.json").read_bytes())["ranking"][0]["forecaster"] == "uniform"
+    with pytest.raises(calibgym.CalibgymError, match=r"forecasters was \['uniform'\]"):
+        calibgym.tournament(["frequency"], ["constant"], 2, 8, games=2, out=tmp_path)
