@@ -54,7 +54,7 @@ def _without_labels(points: Any, weights: Any) -> tuple[Any, Any]:
         if weights.index.is_unique and set(weights.index) == set(points.index):
             weights = weights.loc[points.index]
     if type(points) in (list, tuple):
-        return [in_outcome_order("a mixture's point", point) for point in points], weights
+        return [p if type(p) is list else in_outcome_order("a mixture's point", p) for p in points], weights
     return in_outcome_order("a mixture's points", points), weights
 
 

@@ -106,7 +106,7 @@ class ContextAdversary(Adversary):
 class VectorForecaster(Forecaster):
     """A forecaster that plays many games at once, on arrays. That is often tens of times as fast.
 
-    Set `private = True` if it draws at random itself, and draw only from `rng`. Nothing checks for that.
+    Set `private = True` if it draws at random itself, and draw only from `rng`.
 
     >>> class Even(VectorForecaster):
     ...     def reset(self, game, n_games, rng):

@@ -11,6 +11,7 @@ from tests.benchmarks import (
     reading,
     scale,
     scoring,
+    searching,
     speed,
     training,
 )
@@ -22,6 +23,7 @@ PARTS = {
     "contexts": speed.measure_contexts,
     "vector": speed.measure_vector,
     "overhead": overhead.measure,
+    "search": searching.measure,
     "training": training.measure,
     "scale": scale.measure,
     "drift": scale.measure_drift,

@@ -71,6 +71,10 @@ class Lifted(UsersPlayer):
     def remake(self, seed: int) -> None:
         self._original = self._original.under(seed)
 
+    def _warn(self, text: str) -> None:
+        if self.warns:
+            self._original.warn(self.name, text)
+
     def _warn_of_misspellings(self) -> None:
         """A player whose `update` is misspelt would never learn, and would give wrong figures in silence."""
         kind = type(self.original)
@@ -105,10 +109,6 @@ class OneCopyEach(Lifted):
             return self._copies.call(ask, inputs, size, ends_day)
         except (Exception, SystemExit) as error:
             raise self._failure(error, self._copies.last_asked) from error
-
-    def _warn(self, text: str) -> None:
-        if self.warns:
-            self._original.warn(self.name, text)
 
 
 def keep_weights(player: BatchPlayer) -> None:
@@ -186,6 +186,16 @@ class LiftedForecaster(OneCopyEach, AnyLiftedForecaster):
     @property
     def n_games(self) -> int:
         return len(self._copies.games)
+
+    @property
+    def players(self) -> list[Any]:
+        return [each.player for each in self._copies.games]
+
+    @property
+    def drew(self) -> bool:
+        """Whether it has been seen to draw at all, even to no effect."""
+        globally = any(self._original.draws_from.values())
+        return globally or any(each.drew() for each in {game.detector for game in self._copies.games})
 
     def keep(self, rows: np.ndarray) -> None:
         """Make game i a copy of game `rows[i]`."""

@@ -20,6 +20,7 @@ from calibgym.game.mixture import (
     set_d,
 )
 from calibgym.game.protocol import View
+from calibgym.jit import lean_kernel
 from calibgym.players.users.copies import GameCopy
 
 Move = np.ndarray | Mixture
@@ -89,7 +90,18 @@ def checked_mixtures(points: np.ndarray, weights: np.ndarray) -> Mixtures:
         _drop_dust(points, weights)
         check_distributions("the mixture's point", rows)
     check_distributions("the mixture's weight vector", weights)
-    return points, weights / np.add.accumulate(weights, axis=1)[:, -1:]
+    _scale(weights)
+    return points, weights
+
+
+@lean_kernel
+def _scale(weights: np.ndarray) -> None:
+    for game in range(len(weights)):
+        total = 0.0
+        for k in range(weights.shape[1]):
+            total += weights[game, k]
+        for k in range(weights.shape[1]):
+            weights[game, k] /= total
 
 
 def _drop_dust(points: np.ndarray, weights: np.ndarray) -> None:
@@ -113,9 +125,9 @@ def _pad(mixtures: list[Mixture], d: int) -> Mixtures:
     for mixture in mixtures:
         if (length := mixture.points.shape[1]) != d:
             raise CalibgymError(f"the mixture's points must have length {d}, not {length}{set_d(d)}")
-    if len(mixtures) == 1:
-        return mixtures[0].points[None].copy(), mixtures[0].weights[None].copy()
-    width = max(len(mixture.weights) for mixture in mixtures)
+    width = max(widths := {len(mixture.weights) for mixture in mixtures})
+    if len(widths) == 1:
+        return np.array([each.points for each in mixtures]), np.array([each.weights for each in mixtures])
     points, weights = np.full((len(mixtures), width, d), 1 / d), np.zeros((len(mixtures), width))
     for game, mixture in enumerate(mixtures):
         count = len(mixture.weights)

@@ -125,3 +125,28 @@ def test_a_sliver_of_weight_on_a_point_that_is_no_forecast_is_dropped():
 def test_a_masked_forecast_is_refused():
     with pytest.raises(PlayerError, match="made of numbers"):
         calibgym.play(Scripted(lambda even: np.ma.masked_all(1)), "constant", 2, 4)
+
+
+@pytest.mark.parametrize("own_generator", [False, True])
+def test_drawing_without_saying_private_is_warned_of(own_generator):
+    class Forgetful(Noisy):
+        private = False
+
+        def reset(self, game, n_games, rng):
+            super().reset(game, n_games, rng.spawn(1)[0] if own_generator else rng)
+
+    with pytest.warns(UserWarning, match="does not say private = True"):
+        calibgym.play(Forgetful, "greedy", 2, 8)
+
+
+def test_a_generator_that_is_only_kept_or_renewed_is_not_warned_of(recwarn):
+    class Idle(Noisy):
+        private = False
+
+        def forecast(self, hints):
+            return np.full(self.n_games, 0.5)
+
+    env = gym.make("Calibration-v0", opponent=Idle, n_outcomes=2, horizon=8).unwrapped
+    env.reset(seed=0)
+    env.clone(1).step(0)
+    assert not recwarn
