@@ -98,7 +98,9 @@ class CalibrationEnv(gymnasium.Env):
         """An independent environment in the same position, without wrappers.
 
         With a seed, all luck to come is drawn afresh from that seed, the opponent's included, so a planner
-        learns nothing of this game's future. With None the clone has this game's luck too.
+        learns nothing of this game's future. With None the clone has this game's luck too. What the
+        opponent has already drawn is part of the position. A player that cannot be copied, or that hides
+        its draws, replays the game so far.
 
         >>> env = CalibrationEnv(opponent="hierarchical(levels=2, branching=2)", n_outcomes=2)
         >>> _ = env.reset(seed=0), env.step(0)

@@ -38,6 +38,5 @@ def _ratios(opponent, d, days, games, metrics):
 
 def measure():
     for *case, pseudo in CASES:
-        metrics = ["pseudo_" * pseudo + name for name in ("cutoff", "vcdl", "vcal")]
+        metrics = ["pseudo_" * pseudo + name for name in ("cutoff", "vcdl", "vcal", "cdl", "ucal")]
         yield "{}, d = {}, T = {}, {} at once".format(*case), _ratios(*case, metrics)
-    yield "potential, d = 2, T = 32, 1 at once", _ratios("potential", 2, 32, 1, ["cutoff", "cdl", "ucal"])

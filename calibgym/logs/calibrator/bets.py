@@ -1,6 +1,19 @@
-"""The calibrator's arithmetic, on checked arrays. docs/mending.md has the method and the proof.
+"""The calibrator's arithmetic, on checked arrays.
 
-In its symbols `curves` is K·S, `rate` is η and `heat` is ψ; an account's HEAT is S_ψ, and its VARIANCE is V.
+Row t raises the model's q to a floor f = 0.001/(d√t), solves p = softmax(log q + η·h(p)), and floors p:
+
+    h_i(p) = Σ over the row's n groups g, everybody included, of (K·S[g,i])(p_i) + S_ψ·ψ_i
+    η = min(0.3/n/(1 + w/5), (free − 2df)/(V + swing·√(1 + w)))
+
+With X the one-hot outcome, S sums X − p at 17 knots, and K(u,v) = exp(−|u − v|) smooths it. S_ψ sums
+ψ·(X − p), with ψ = log(q)/4, and V is 20 plus the squares of those terms. `swing` bounds the range of h.
+w is the number of waiting rows, or their number before the latest outcomes if that is larger.
+Here `curves` is K·S, `rate` is η and `heat` is ψ; an account's HEAT is S_ψ, and its VARIANCE is V.
+
+The promise: let `free` be `stake` + 0.1·√t + the log loss saved − the most that the waiting rows can lose.
+Settling or dropping a row cannot lower it. If it was at least 0 after the last forecast, the growth of √t
+makes it at least 0.05/√t, which exceeds 2df. Each floor costs at most df, and η·h at most its range,
+η·`swing` ≤ `free` − 2df, however inexactly p is solved for. So `free` stays at least 0.
 """
 
 import copy
