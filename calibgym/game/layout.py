@@ -79,7 +79,8 @@ class Layout:
 
     def _role(self, place: Place, value: Any, n_games: int) -> int | str | None:
         late = 0 if isinstance(value, np.ndarray) and value.shape[:1] == (n_games,) else None
-        return self._roles.get(place, late)
+        role = self._roles.get(place, late)
+        return None if isinstance(role, int) and value.shape[role] != n_games else role  # not yet broadcast
 
     def _compare(self, twins: list[BatchForecaster]) -> None:
         first: dict[Place, Any] = {}

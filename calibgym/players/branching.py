@@ -3,18 +3,20 @@
 import numpy as np
 
 from calibgym.game.batch import BatchForecaster
+from calibgym.game.buckets import key_of
 from calibgym.game.definition import Game
 from calibgym.game.layout import Layout, heaviest
-from calibgym.game.mixture import Mixtures
 from calibgym.game.streams import Streams
+from calibgym.jit import kernel
 
+CHECK_DAYS = 250  # the most that `can_branch` plays
+SAME = 1e-12  # a batch of another size may round its sums otherwise
 _DAYS = 24
 _SIZES = (4, 7, 2, 6, 3, 5)
-_SAME = 1e-12  # a batch of another size may round its sums otherwise
 
 
 def can_branch(forecaster: BatchForecaster, game: Game) -> bool:
-    """Whether games that branch every day forecast as a straight replay does. It plays under 300 days.
+    """Whether games that branch every day forecast as a straight replay does.
 
     Each game is told its mixture's likeliest point, so one that reacts to its draws may pass.
     """
@@ -27,7 +29,7 @@ def can_branch(forecaster: BatchForecaster, game: Game) -> bool:
         forecaster.start(game, Streams(0, "branched", n_games))
         for day in range(min(_DAYS, game.horizon)):
             points, weights = forecaster.forecast_batch(None)
-            gists, drawn = _gist((points, weights)), heaviest(points, weights)
+            gists, drawn = gists_of(points, weights), heaviest(points, weights)
             rows = rng.integers(n_games, size=_SIZES[day % len(_SIZES)])
             outcomes = rng.integers(game.n_outcomes, size=len(rows))
             layout.keep(forecaster, n_games, rows)
@@ -39,7 +41,7 @@ def can_branch(forecaster: BatchForecaster, game: Game) -> bool:
         forecaster.start(game, Streams(0, "straight", n_games))
         for gists, outcomes in days:
             mixtures = forecaster.forecast_batch(None)
-            if not np.abs(_gist(mixtures) - gists).max() <= _SAME:
+            if not np.abs(gists_of(*mixtures) - gists).max() <= SAME:
                 return False
             forecaster.update_batch(heaviest(*mixtures), outcomes)
     except Exception:  # if the fault is the forecaster's own, a straight game will report it
@@ -47,7 +49,12 @@ def can_branch(forecaster: BatchForecaster, game: Game) -> bool:
     return True
 
 
-def _gist(mixtures: Mixtures) -> np.ndarray:
-    """Two moments of each mixture, which padding does not change."""
-    points, weights = mixtures
-    return np.asarray(np.einsum("gk,gki->gi", weights, np.concatenate([points, points**2], axis=2)))
+@kernel
+def gists_of(points: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """A number for each game's mixture: the mean of a hash of its buckets, which padding does not change."""
+    gists = np.zeros(len(points))
+    for game in range(len(points)):
+        for k in range(points.shape[1]):
+            if weights[game, k] > 0:
+                gists[game] += weights[game, k] * (key_of(points, game, k)[0] * 2.0**-64)
+    return gists

@@ -68,6 +68,10 @@ class Lifted(UsersPlayer):
         """The user's own object, which is never played."""
         return self._original.player
 
+    @property
+    def drew_when_made(self) -> bool:
+        return self._original.make is not None
+
     def remake(self, seed: int) -> None:
         self._original = self._original.under(seed)
 
@@ -114,7 +118,7 @@ class OneCopyEach(Lifted):
 def keep_weights(player: BatchPlayer) -> None:
     """Let it stay the player that it is, whatever seed it is played under."""
     for part in player.parts():
-        if isinstance(part, Lifted) and part._original.make is not None:
+        if isinstance(part, Lifted) and part.drew_when_made:
             part._original = Original(part.original)
 
 
