@@ -22,7 +22,7 @@ from .players.play import play as play
 from .players.policies.from_policy import from_policy as from_policy
 from .players.specs import make_adversary as make_adversary
 from .players.specs import make_forecaster as make_forecaster
-from .search.best_response import best_response as best_response
+from .attack.best_response import best_response as best_response
 from .solvers.binary_game import solve as solve
 from .studies.benchmark import benchmark as benchmark
 from .studies.benchmark import compare as compare

@@ -19,6 +19,7 @@ _NOISY_PROPOSALS, _NOISY_GAMES = 3, 4
 _NOISY_NOTES = 2  # points of the curve in each phase
 _NOISY_SHARE = 0.85  # the rest is left for ranking the finalists
 _MAX_CHAINS = 16
+_FEWEST_STEPS = 200
 _MAX_FINALISTS = 64
 _CHAIN_GAMES_PER_DAY = 8  # of the horizon: about what a chain needs to settle
 
@@ -84,6 +85,32 @@ def _find_starts(scorer: SequenceScorer, days: int, given: np.ndarray) -> list[P
     )
 
 
+def race(scorer: SequenceScorer, moves: Moves, starts: Pool, games: int) -> list[Pool]:
+    """Every start gets a short tryout. The best of them race against chains that begin as noise, since
+    the best start is often a local optimum, such as a constant sequence."""
+    if games < 4 * _MAX_CHAINS:
+        return []
+    tried = _run(scorer, moves, starts, int(0.12 * games), _TRYOUT)
+    games = int(0.88 * games) - _MAX_CHAINS
+    count = _racers(games, scorer.game.horizon)
+    racers = best_of([tried], max(1, count // 2))
+    shape = count - len(racers.errors), scorer.game.horizon
+    outcomes = scorer.rng.integers(scorer.game.n_outcomes, size=shape, dtype=OUTCOME)
+    noise = scored(scorer, filled_out(scorer, outcomes), 1)
+    return [_run(scorer, moves, best_of([racers, noise], count), games, _RACE), tried]
+
+
+def finish(scorer: SequenceScorer, moves: Moves, starts: Pool, games: int) -> list[Pool]:
+    """The best start has all the games."""
+    return [_run(scorer, moves, best_of([starts], 1), games, _FINISH)]
+
+
+def _run(scorer: SequenceScorer, moves: Moves, chains: Pool, games: int, phase: Phase) -> Pool:
+    return (
+        _climb(scorer, moves, chains, games) if scorer.noisy else _anneal(scorer, moves, chains, games, phase)
+    )
+
+
 def _racers(games: int, horizon: int) -> int:
     """As many as can settle, and a power of two so that they fill a batch."""
     settled = min(max(2, games // (_CHAIN_GAMES_PER_DAY * horizon)), _MAX_CHAINS)
@@ -95,7 +122,7 @@ def _anneal(scorer: SequenceScorer, moves: Moves, chains: Pool, games: int, phas
     sequences, errors = chains.sequences.copy(), chains.errors.copy()
     best = Pool(sequences.copy(), errors.copy())
     count, rows = len(errors), np.arange(len(errors))
-    each = max(1, min(scorer.width, games // 16) // count)
+    each = max(1, min(max(scorer.narrow_width, games // _FEWEST_STEPS), scorer.width, games // 16) // count)
     heats = np.geomspace(phase.hot, phase.cold, games // (count * each)) / scorer.game.horizon
     for step, heat in enumerate(heats):
         proposals = sequences.repeat(each, axis=0)
@@ -123,7 +150,7 @@ def _climb(scorer: SequenceScorer, moves: Moves, chains: Pool, games: int) -> Po
     the same luck, so that no sequence keeps its place on one lucky game."""
     sequences, errors = chains
     count, rows = len(errors), np.arange(len(errors))
-    each = max(_NOISY_GAMES, scorer.width // count)
+    each = max(_NOISY_GAMES, scorer.narrow_width // count)
     steps, leaders = games // ((1 + _NOISY_PROPOSALS) * count * each), []
     for _ in range(steps):
         options = np.tile(sequences, (1 + _NOISY_PROPOSALS, 1, 1))

@@ -4,6 +4,7 @@ from calibgym.game.batch import BatchForecaster, BiasMatrix
 from calibgym.game.definition import Game
 from calibgym.game.ledger import is_running
 from calibgym.players.sizing import chunk_size
+from calibgym.players.users.vector import LiftedVectorForecaster
 
 _CALL_NANOSECONDS = 8_000  # a day of the loop, however few games it holds
 _CACHED_BUCKETS = 2048  # beyond this, a batch's ledger falls out of the processor's cache
@@ -14,9 +15,23 @@ _MIN_WIDTH, _MAX_WIDTH = 8, 64
 def batch_width(forecaster: BatchForecaster, game: Game, hint_levels: int = 0) -> int:
     """The fewest games at once that hide the loop's own cost, so that a search gets the most steps."""
     wanted = min(max(_MIN_WIDTH, 8 * _CALL_NANOSECONDS // _play_nanoseconds(forecaster, game)), _MAX_WIDTH)
+    return min(1 << (wanted.bit_length() - 1), _fitting(forecaster, game, hint_levels))
+
+
+def widest_batch(forecaster: BatchForecaster, game: Game, hint_levels: int = 0) -> int:
+    """The games at once at which a day is cheapest. A user's batch forecaster pays dearly for each call."""
+    if is_vector(forecaster):
+        return _fitting(forecaster, game, hint_levels)
+    return min(2 * batch_width(forecaster, game, hint_levels), _fitting(forecaster, game, hint_levels))
+
+
+def is_vector(forecaster: BatchForecaster) -> bool:
+    return any(isinstance(part, LiftedVectorForecaster) for part in forecaster.parts())
+
+
+def _fitting(forecaster: BatchForecaster, game: Game, hint_levels: int) -> int:
     numbers = game.horizon * numbers_a_day(game, hint_levels)
-    fitting = min(chunk_size([forecaster], game), max(1, _MAX_BATCH_NUMBERS // numbers))
-    return min(1 << (wanted.bit_length() - 1), fitting)
+    return min(chunk_size([forecaster], game), max(1, _MAX_BATCH_NUMBERS // numbers))
 
 
 def numbers_a_day(game: Game, hint_levels: int) -> int:

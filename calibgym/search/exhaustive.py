@@ -25,16 +25,17 @@ def exhaustive_days(choices: Choices) -> int | None:
     return days if days <= MAX_EXACT_DAYS else None
 
 
-def check_exhaustive(choices: Choices) -> None:
+def checked_exhaustive_days(choices: Choices) -> int:
     if choices.any_hints:
         raise CalibgymError(
             'exact=True cannot try every hint: give a number of hint_levels in place of "any"'
         )
-    if exhaustive_days(choices) is None:
+    if (days := exhaustive_days(choices)) is None:
         raise CalibgymError(
             f"trying every sequence with {choices.game} would take {spell_power(_log10_days(choices))} days, "
             f"past the limit of {MAX_EXACT_DAYS:,}: use a smaller game, or leave out exact=True to search"
         )
+    return days
 
 
 def _count_sequences(choices: Choices) -> int:

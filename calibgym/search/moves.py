@@ -29,7 +29,8 @@ class Moves:
         self._choices, self._d, self._horizon = choices, choices.game.n_outcomes, choices.game.horizon
         self._uniform = random.Random(seed).random  # far quicker than NumPy for one number
         self._sizes = block_sizes(self._horizon)
-        self._fixed: list[Move] = [self._fill, self._swap, self._copy, self._relabel, self._rotate, self._cut]
+        self._fixed: list[Move] = [self._fill, self._swap, self._copy, self._relabel, self._rotate]
+        self._fixed.append(lambda script, size: self.shift(script, script, size))
         if choices.wide:
             self._fixed += [self._mix, self._set_days]
         attributes = range(1, 1 + len(choices.game.attributes))
@@ -60,6 +61,27 @@ class Moves:
             else:
                 self._fill(script, 1)
         return kinds
+
+    def shift(self, script: np.ndarray, mate: np.ndarray, size: int | None = None) -> None:
+        """Change a stretch that starts on any day, in a way that may move all that follows it."""
+        horizon, way = self._horizon, self._below(9)
+        size = size or int((horizon / 2 + 1) ** self._uniform())
+        start, source = self._below(horizon - size + 1), self._below(horizon - size + 1)
+        stretch, before, after = script[start : start + size], script[:start], script[start + size :]
+        run = stretch[:1].repeat(size, axis=0)
+        run[:, 0] = self._below(self._d)
+        parts = [
+            (before, after, script[-size:]),  # delete it, and play the last days twice
+            (before, stretch, stretch, after),
+            (before, *[stretch] * -((start - horizon) // size)) if way == 2 else (),
+            [stretch] * -(-horizon // size) if way == 3 else (),
+            (before, run, stretch, after),
+            (before, mate[source : source + size], stretch, after),
+            (before, mate[start:]),
+            (before, mate[source : source + size], after),
+            (before, run[:1], script[start + 1 :]),
+        ][way]
+        script[:] = np.concatenate(parts)[:horizon]
 
     def learn(self, kinds: np.ndarray, gains: np.ndarray) -> None:
         self._tries = 1 + _MEMORY * (self._tries - 1)
@@ -156,11 +178,6 @@ class Moves:
         block = self._block(script, size)
         shift = 1 + self._below(len(block) - 1)
         block[:] = np.concatenate([block[shift:], block[:shift]])
-
-    def _cut(self, script: np.ndarray, size: int) -> None:
-        """Take a block out, so that all after it comes sooner. The last days are played twice."""
-        start = size * self._below(self._horizon // size)
-        script[start : self._horizon - size] = script[start + size :]
 
     def _reopen(self, script: np.ndarray, size: int) -> None:
         self._block(script, size)[:, 0] = OPEN

@@ -11,8 +11,7 @@ from calibgym.game.loop import DailyLoop
 from calibgym.players.estimates import SAME_SCORE
 from calibgym.randomness.seeds import derive_seed
 from calibgym.search.choices import LEAST, OPEN, OUTCOME, Choices
-from calibgym.search.costs import batch_width
-from calibgym.search.curve import Curve
+from calibgym.search.costs import batch_width, widest_batch
 from calibgym.search.quick_greedy import QuickGreedy
 
 
@@ -50,7 +49,8 @@ class _Scripts(QuickGreedy):
 class SequenceScorer:
     """Plays scripts (n, T, columns) against one forecaster. One with no open day is a sequence.
 
-    `days` counts the work done. `noisy` turns true once a sequence has been seen to score two ways.
+    `days` counts the work done. `noisy` turns true once a sequence has been seen to score two ways. A
+    `twinned` forecaster plays each day twice when an adversary can see its forecasts.
     """
 
     def __init__(
@@ -58,11 +58,12 @@ class SequenceScorer:
     ) -> None:
         game = choices.game
         self.forecaster, self.choices, self.game, self.seed = forecaster, choices, game, seed
-        self.width = batch_width(forecaster, game, choices.hint_levels)
+        self.narrow_width = batch_width(forecaster, game, choices.hint_levels)
+        self.width = widest_batch(forecaster, game, choices.hint_levels)
         self.rng = np.random.default_rng(derive_seed(seed, "search"))
         self.days = self.matrix_moves = 0
-        self.noisy = False
-        self.curve: Curve = []
+        self.noisy = self.twinned = False
+        self.curve: list[tuple[int, float]] = []
         self._report = report
         self._scripts = _Scripts(choices)
         self._loop: DailyLoop | None = None
@@ -73,7 +74,7 @@ class SequenceScorer:
 
     def charge(self, days: int) -> None:
         self.days += days
-        self._report(self.days, "")
+        self._report(self.days, f"{self.game.metric} {self.curve[-1][1]:.4f}" if self.curve else "")
 
     def note(self, errors: np.ndarray, fair: bool = False) -> None:
         """Add the best of these to the curve. Of a random score only a `fair` estimate counts."""

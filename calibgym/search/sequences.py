@@ -19,7 +19,7 @@ from calibgym.search.annealing import search
 from calibgym.search.choices import Choices, HintLevels
 from calibgym.search.costs import day_nanoseconds, numbers_a_day
 from calibgym.search.curve import Curve, has_settled
-from calibgym.search.exhaustive import check_exhaustive, exhaustive_days, try_all
+from calibgym.search.exhaustive import checked_exhaustive_days, exhaustive_days, try_all
 from calibgym.search.matrix_search import matrix_decides, search_matrix
 from calibgym.search.ranking import Pool, best_of, scored, winner
 from calibgym.search.scorer import SequenceScorer
@@ -78,7 +78,7 @@ def sequence_of(found: BestResponse) -> Sequence:
 def check_search(choices: Choices, exact: bool | None) -> None:
     game = choices.game
     if exact:
-        check_exhaustive(choices)
+        checked_exhaustive_days(choices)
     numbers = game.horizon * numbers_a_day(game, choices.hint_levels)
     check_memory(f"a search with {game}", _BYTES_PER_NUMBER * numbers)
 

@@ -1,0 +1,75 @@
+"""Picking the strongest of some attacks without rewarding luck, and then measuring it on fresh games."""
+
+import copy
+from collections.abc import Sequence
+
+import numpy as np
+
+from calibgym.attack.attacks import Attack
+from calibgym.attack.target import Target
+from calibgym.players.adversaries.sampled_copies import COPIES
+from calibgym.players.estimates import SAME_SCORE, Estimate, estimate
+from calibgym.players.play import play_games
+from calibgym.randomness.seeds import derive_seed
+
+_RACE_GAMES = (2, 8, 32, 128)
+FEWEST_FRESH_GAMES, _STEADY_GAMES, _MOST_FRESH_GAMES = 8, 64, 1_000
+_TIE = 1e-9
+
+
+class Race:
+    """It remembers each attack's games. `days` counts those that the forecaster has played."""
+
+    def __init__(self, target: Target) -> None:
+        self.target, self.days = target, 0
+        self._errors: dict[Attack, np.ndarray] = {}
+
+    def strongest(self, attacks: Sequence[Attack], days: float = np.inf) -> Attack:
+        """Each plays at least once. Those that may be the strongest play more, while the days last.
+
+        The first wins a tie.
+        """
+        stop = self.days + days
+        for games in _RACE_GAMES:
+            due = [each for each in attacks if self._needs(each, games)]
+            if self.days + games * sum(map(self.cost, due)) > stop:
+                due, games = [each for each in due if each not in self._errors], 1
+            self._errors |= {each: self._play(each, games, "race") for each in due}
+            lead = max(map(self.mean, attacks)) - _TIE
+            attacks = [each for each in attacks if not self._estimate(each).interval[1] < lead]
+            if games == 1:
+                break
+        return next(each for each in attacks if self.mean(each) >= lead)
+
+    def mean(self, attack: Attack) -> float:
+        return self._estimate(attack).mean
+
+    def is_random(self, attack: Attack) -> bool:
+        return bool(np.ptp(self._errors[attack]) >= SAME_SCORE)
+
+    def measure(self, attack: Attack, days: int) -> Estimate:
+        """On games that chose nothing. Even a steady score gets several, as it may be random now and then."""
+        games = min(max(FEWEST_FRESH_GAMES, days // self.cost(attack)), _MOST_FRESH_GAMES)
+        steady = attack in self._errors and not self.is_random(attack)
+        errors = self._play(attack, min(games, _STEADY_GAMES) if steady else games, "fresh")
+        if np.ptp(errors) >= SAME_SCORE and games >= 2 * len(errors):
+            errors = self._play(attack, games - len(errors), "fresh")
+        # The mean of two equal numbers is exact, so a replay gives the very same figure.
+        return estimate(errors if np.ptp(errors) else errors[:2], self.target.game)
+
+    def cost(self, attack: Attack) -> int:
+        """The forecaster's days in one game."""
+        return self.target.game.horizon * (1 + self.target.traits.twinned + COPIES * attack.samples_copies)
+
+    def _needs(self, attack: Attack, games: int) -> bool:
+        played = len(self._errors.get(attack, ()))
+        return played < 2 or (played < games and self.is_random(attack))
+
+    def _estimate(self, attack: Attack) -> Estimate:
+        return estimate(self._errors[attack], self.target.game)
+
+    def _play(self, attack: Attack, games: int, purpose: str) -> np.ndarray:
+        forecaster, game = self.target.forecaster, self.target.game
+        self.days += games * self.cost(attack)
+        players = copy.deepcopy((forecaster, attack.adversary(forecaster)))
+        return play_games(*players, game, games, derive_seed(self.target.seed, purpose, games))["error"]

@@ -1,0 +1,40 @@
+"""What the engine is to try. Each caller's version of it is one line here."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from calibgym.attack.attacks import Attack
+from calibgym.attack.scripted import GENERALIST, QUICK_GREEDY, SAMPLING, WHAT_IT_DOES, gives_hints, suited
+from calibgym.attack.target import Target
+from calibgym.players.sizing import misfit
+from calibgym.search.run import METHODS
+
+# The likeliest to win come first, since a small budget stops early.
+_FIRST = ("greedy", QUICK_GREEDY, "least_likely", "lying_hints", "fixed_hint+greedy", GENERALIST, *SAMPLING)
+
+
+class Plan(NamedTuple):
+    """It races the `scripted` attacks that suit the forecaster, may `prove` or `try_all`, and then runs
+    the search's `methods`. With `only_sequences`, any other find serves just as a start.
+    """
+
+    scripted: tuple[str, ...] = tuple(dict.fromkeys((*_FIRST, *WHAT_IT_DOES)))
+    prove: bool = True
+    try_all: bool = True
+    methods: tuple[str, ...] = METHODS
+    only_sequences: bool = False
+
+
+EVERYTHING = Plan()
+SEQUENCES = Plan(scripted=(), only_sequences=True)
+OPENING = ("least_likely", "greedy", QUICK_GREEDY, "lying_hints", "fixed_hint+greedy", "sampled greedy")
+
+
+def scripted_attacks(target: Target, names: Iterable[str]) -> list[Attack]:
+    """Those of `names` that suit the forecaster and fit the game. They hint only where a search would."""
+    forecaster, game, traits = target.forecaster, target.game, target.traits
+    allowed = set(suited(forecaster, game, traits))
+    if traits.reads_hints and not target.hints_optional:
+        allowed = {name for name in allowed if gives_hints(name) == bool(target.choices.hint_levels)}
+    attacks = [Attack("scripted", name) for name in names if name in allowed]
+    return [each for each in attacks if not misfit([forecaster, each.adversary(forecaster)], game)]
