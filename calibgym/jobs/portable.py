@@ -12,7 +12,7 @@ from typing import Any
 import cloudpickle
 
 from calibgym.errors import CalibgymError, cause_of
-from calibgym.jobs.users_files import users_source
+from calibgym.jobs.fingerprint import users_source
 from calibgym.randomness.global_generators import global_generator, library_of
 from calibgym.version import __version__
 

@@ -1,7 +1,6 @@
 import numpy as np
 
-from calibgym.metrics.decisions import Decision, Lines
-from calibgym.metrics.proper_rewards import worst_regrets
+from calibgym.metrics.decisions import Decision, Lines, worst_regrets
 from calibgym.metrics.vcdl import regrets
 
 

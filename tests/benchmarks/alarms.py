@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from calibgym.logs.scoring.cutoff_chance import cutoff_chance
+from calibgym.logs.scoring.chances import cutoff_chance
 from calibgym.logs.scoring.groups import group_p_values
 from calibgym.logs.scoring.segments import SegmentSearch
 from tests.logs.scoring.made_up import HARD_FORECASTS, drawn

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from calibgym.logs.readers.log import read_log
-from calibgym.logs.scoring.cutoff_chance import cutoff_chance
+from calibgym.logs.scoring.chances import cutoff_chance
 from calibgym.logs.scoring.score import score, score_log
 from calibgym.metrics.binned import DEFAULT_BINS
 from tests.benchmarks.cost import cost

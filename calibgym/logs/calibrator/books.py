@@ -1,10 +1,110 @@
-"""All that a calibrator has learnt, kept so that a call that is cut short can be taken back."""
+"""All that a calibrator has learnt, with its waiting rows, kept so that a call can be taken back."""
 
+from collections import OrderedDict
+from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple
 
-from calibgym.logs.calibrator.bets import ROWS, Backup, Bets
+import numpy as np
+
+from calibgym.errors import CalibgymError
+from calibgym.limits import whole_number
+from calibgym.logs.calibrator.bets import NONE, ROWS, Backup, Bets
 from calibgym.logs.calibrator.groups import Groups
-from calibgym.logs.calibrator.waiting import Rows, Waiting
+from calibgym.logs.calibrator.plain import spell
+
+MAX_WAITING = 1_000_000
+MAX_WAITING_NUMBERS = 50_000_000  # rows × outcomes
+
+Rows = Mapping[int, tuple[int, Hashable]]
+
+
+class Waiting:
+    """`queue` maps each row's number to its slot and its key, oldest first. A key of None is no key.
+
+    `admit` and `settle` give the steps (n, 3) that `Bets` takes. The other methods change nothing.
+    """
+
+    def __init__(self, n_outcomes: int, patience: int | None, next_row: int, rows: Rows) -> None:
+        self.limit = min(MAX_WAITING, MAX_WAITING_NUMBERS // n_outcomes)
+        self.patience = None if patience is None else whole_number("patience", patience, 1)
+        self.next_row = next_row
+        self.queue = OrderedDict(sorted(rows.items()))
+        self.rows_by_key = {key: row for row, (_, key) in rows.items() if key is not None}
+        slots = {slot for slot, _ in rows.values()}
+        self._free_slots = [slot for slot in range(max(slots, default=0)) if slot not in slots]
+
+    def slots_for(self, keys: Sequence[Hashable]) -> int:
+        """How many slots these new rows may need. It refuses rows that `admit` must not be given."""
+        slots = min(len(self.queue) + len(keys), self.patience or 2**62)
+        if slots > self.limit:
+            raise CalibgymError(
+                f"{slots:,} rows would wait for their outcomes, past the limit of {self.limit:,}: "
+                "give their outcomes sooner, or set patience if some never come"
+            )
+        new: dict[Hashable, int] = {}
+        for row, key in enumerate(keys, self.next_row):
+            if key is not None:
+                earlier = new.get(key, self.rows_by_key.get(key))
+                if earlier is not None and not (self.patience and row - earlier >= self.patience):
+                    raise CalibgymError(f"the key {spell(key)} is repeated: another waiting row has it")
+                new[key] = row
+        return slots
+
+    def overdue(self, n: int) -> list[int]:
+        """The waiting rows that n new ones will drop."""
+        first = self.next_row - (self.patience or 0)
+        return [row for row in range(first, first + n) if row in self.queue] if self.patience else []
+
+    def admit(self, keys: Sequence[Hashable]) -> np.ndarray:
+        steps: list[int] = []
+        for row, key in enumerate(keys, self.next_row):
+            dropped = NONE
+            if self.patience and row - self.patience in self.queue:
+                dropped = self._remove(row - self.patience)
+            slot = self._free_slots.pop() if self._free_slots else len(self.queue)
+            self.queue[row] = slot, key
+            if key is not None:
+                self.rows_by_key[key] = row
+            steps += slot, dropped, NONE
+        self.next_row += len(keys)
+        return np.array(steps, np.int64).reshape(-1, 3)
+
+    def find(self, keys: Sequence[Hashable], outcomes: Sequence[int]) -> dict[int, int]:
+        """The row that each outcome is for, with that outcome."""
+        rows: dict[int, int] = {}
+        oldest = iter(self.queue)
+        for key, outcome in zip(keys, outcomes, strict=True):
+            if key is not None:
+                row = self.rows_by_key.get(key)
+            else:
+                while (row := next(oldest, None)) in rows:
+                    pass
+            if row is None or row in rows:
+                raise CalibgymError(self._why_not(key, row, len(keys)))
+            rows[row] = outcome
+        return rows
+
+    def settle(self, outcomes: dict[int, int]) -> np.ndarray:
+        steps: list[int] = []
+        for row, outcome in outcomes.items():
+            steps += self._remove(row), NONE, outcome
+        return np.array(steps, np.int64).reshape(-1, 3)
+
+    def _remove(self, row: int) -> int:
+        slot, key = self.queue.pop(row)
+        self.rows_by_key.pop(key, None)
+        self._free_slots.append(slot)
+        return slot
+
+    def _why_not(self, key: Hashable, row: int | None, n: int) -> str:
+        if row is not None:
+            return f"the key {spell(key)} is repeated: its row has an outcome already"
+        dropped = f", or was dropped after {self.patience:,} later rows" if self.patience else ""
+        if key is not None:
+            return f"no waiting row has the key {spell(key)}: it is unknown, has its outcome already{dropped}"
+        if not self.queue:
+            return "no row is waiting for an outcome: call forecast before update"
+        return f"there are {n:,} outcomes, and only {len(self.queue):,} of the rows are waiting"
 
 
 class Books(NamedTuple):

@@ -12,12 +12,10 @@ from calibgym.errors import CalibgymError, cause_of, failing_as
 from calibgym.files import StrPath, as_path, write_atomically
 from calibgym.logs.calibrator import stored
 from calibgym.logs.calibrator.bets import NONE, SAVED, Bets
-from calibgym.logs.calibrator.books import Books
+from calibgym.logs.calibrator.books import Books, Waiting
 from calibgym.logs.calibrator.groups import Columns, Groups, columns_of_many, columns_of_one
-from calibgym.logs.calibrator.labels import Labels
+from calibgym.logs.calibrator.labels import Labels, read_many, read_one
 from calibgym.logs.calibrator.plain import plain, plain_column
-from calibgym.logs.calibrator.predictions import read_many, read_one
-from calibgym.logs.calibrator.waiting import Waiting
 from calibgym.logs.readers.arrays import check_same_index
 
 

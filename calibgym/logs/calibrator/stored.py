@@ -9,11 +9,10 @@ import numpy as np
 from calibgym.errors import CalibgymError, cause_of
 from calibgym.files import pack_arrays, parse_document, stamp, unpack_arrays
 from calibgym.logs.calibrator.bets import COLUMNS, KNOTS, NONE, ROWS, STAKE, WAITING, Bets
-from calibgym.logs.calibrator.books import Books
+from calibgym.logs.calibrator.books import Books, Waiting
 from calibgym.logs.calibrator.groups import Groups
 from calibgym.logs.calibrator.labels import Labels
 from calibgym.logs.calibrator.plain import from_json
-from calibgym.logs.calibrator.waiting import Waiting
 
 KIND, VERSION = "calibrator", 1
 

@@ -12,20 +12,18 @@ from numpy.typing import ArrayLike
 from calibgym.errors import CalibgymError
 from calibgym.files import as_path
 from calibgym.limits import MAX_OUTCOMES
-from calibgym.logs.readers.alignment import align
+from calibgym.logs.readers.alignment import align, note_better_order
 from calibgym.logs.readers.arrays import cells_from, check_same_index, load_npy, one_for_all
 from calibgym.logs.readers.cells import BLANKS, NUMBER, Cells, fold, key_of
 from calibgym.logs.readers.forecasts import in_percent, missing_forecasts, read_forecasts
-from calibgym.logs.readers.order import note_better_order
 from calibgym.logs.readers.outcomes import read_outcomes
 from calibgym.logs.readers.reading import Reading
-from calibgym.logs.readers.selection import select
-from calibgym.logs.readers.sides import Side, compute, fields_in, side_of
+from calibgym.logs.readers.selection import Side, compute, fields_in, select, side_of
 
 # What needs pandas is imported where it is used, since that takes longer than most logs do to score.
 if TYPE_CHECKING:
     from calibgym.logs.readers.columns import Beside
-    from calibgym.logs.readers.pivots import Questions
+    from calibgym.logs.readers.keys import Questions
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,16 +106,16 @@ def _from_tables(readings: list[Reading]) -> Log:
     reading, questions = readings[0], None
     reading.has_columns = True
     if keys[0]:
-        from calibgym.logs.readers.joins import join
+        from calibgym.logs.readers.keys import join
 
         matched = join(*keys, may_repeat=bool(long))
     if long:
-        from calibgym.logs.readers.pivots import Questions
+        from calibgym.logs.readers.keys import Questions
 
         questions = Questions(long[:-1], long[-1])
     log = _log_from(side_of(forecast) if forecast else None, side_of(outcome), reading, matched, questions)
     if reading.groups is not None or reading.features is not None:
-        from calibgym.logs.readers.beside import column_of
+        from calibgym.logs.readers.columns import column_of
 
         columns = {it: column_of(it, questions, it in groups) for it in dict.fromkeys(groups + features)}
         log = replace(

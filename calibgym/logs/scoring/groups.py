@@ -7,7 +7,7 @@ import pandas as pd
 
 from calibgym.errors import CalibgymError, brief
 from calibgym.logs.readers.columns import Beside, numbered
-from calibgym.logs.scoring.cutoff_chance import cutoff_chance
+from calibgym.logs.scoring.chances import cutoff_chance
 from calibgym.logs.scoring.leaks import LeakGuard
 from calibgym.logs.scoring.lines import cutoff_figure
 

@@ -12,7 +12,7 @@ from calibgym.game.grid import check_resolution
 from calibgym.limits import true_or_false
 from calibgym.logs.readers.log import Log, log_from_arrays
 from calibgym.logs.readers.reading import Reading, Values, listing
-from calibgym.logs.scoring.cutoff_chance import cutoff_chance
+from calibgym.logs.scoring.chances import cutoff_chance
 from calibgym.logs.scoring.leaks import LeakGuard
 from calibgym.logs.scoring.lines import Interval, worst_interval
 from calibgym.logs.scoring.measures import measure, on_grid

@@ -10,8 +10,7 @@ from calibgym.display.jupyter import ShortResult
 from calibgym.display.terminal import format_cell
 from calibgym.errors import CalibgymError, brief
 from calibgym.files import StrPath
-from calibgym.studies.benchmark.aggregate import bootstrap_interval, chance_of_beating
-from calibgym.studies.benchmark.result import BenchmarkResult, load, scores_of
+from calibgym.studies.benchmark.result import BenchmarkResult, bootstrap_interval, load, scores_of
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,6 +50,11 @@ def compare(a: BenchmarkResult | StrPath, b: BenchmarkResult | StrPath) -> Compa
         raise CalibgymError(f"both need the same tasks, but only one has {', '.join(sorted(unshared))}")
     scores = scores_of(a.runs), scores_of(b.runs)
     return Comparison(a.score - b.score, bootstrap_interval(*scores), chance_of_beating(*scores))
+
+
+def chance_of_beating(scores: np.ndarray, others: np.ndarray) -> float:
+    """The probability of improvement: the share of wins among a task's pairs of runs, ties as half."""
+    return float(np.sign(scores[:, :, None] - others[:, None]).mean() + 1) / 2
 
 
 def _finished(result: object) -> BenchmarkResult:

@@ -1,4 +1,7 @@
-"""A benchmark's result, and its files."""
+"""A benchmark's result, and its files.
+
+Many runs get one score, as Agarwal and others advise (arXiv 2108.13264). `scores` is (tasks, seeds).
+"""
 
 import warnings
 from collections.abc import Mapping
@@ -15,7 +18,6 @@ from calibgym.errors import failing_as
 from calibgym.files import read_document, stamp
 from calibgym.jobs.saved import Record
 from calibgym.naming.task_table import TASKS
-from calibgym.studies.benchmark.aggregate import bootstrap_interval, interquartile_mean
 from calibgym.studies.pairings import save_table
 
 FORMAT_VERSION = 2  # version 1 had no suite and no worst task, and is of suite 1
@@ -24,6 +26,9 @@ _DISCRETE_ONLY = (
     ". This task's action is a MultiDiscrete. If your learner takes only a Discrete, as DQN does, flatten "
     "the action as in the guide 'Use your own RL algorithm', or pass suite=1 (--suite 1)"
 )
+
+RESAMPLES = 10_000
+_AT_ONCE = 100  # resamples, which bounds the memory
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -128,3 +133,33 @@ def save(result: BenchmarkResult, folder: Path) -> None:
     save_table(
         folder, "benchmark", result.runs, document(result), picture, pd.DataFrame(rows, columns=columns)
     )
+
+
+def interquartile_mean(scores: np.ndarray) -> np.ndarray:
+    """The mean without the lowest and highest quarters, rounded down, over the last two axes."""
+    ranked = np.sort(scores.reshape(*scores.shape[:-2], -1))
+    cut = ranked.shape[-1] // 4
+    return np.asarray(ranked[..., cut : ranked.shape[-1] - cut].mean(axis=-1))
+
+
+def bootstrap_interval(scores: np.ndarray, others: np.ndarray | None = None) -> tuple[float, float]:
+    """The 95% percentile interval, with each task's seeds drawn again. One seed gives none: NaN.
+
+    With `others` it is that of the difference between two learners, whose runs are drawn independently.
+    """
+    rng = np.random.default_rng(0)
+    means = _resampled(scores, rng) - (0 if others is None else _resampled(others, rng))
+    low, high = np.percentile(means, [2.5, 97.5])
+    return float(low), float(high)
+
+
+def _resampled(scores: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    n_tasks, n_seeds = scores.shape
+    if n_seeds < 2:
+        return np.full(RESAMPLES, np.nan)
+    rows = np.arange(n_tasks)[:, None]
+    means = [
+        interquartile_mean(scores[rows, rng.integers(n_seeds, size=(_AT_ONCE, n_tasks, n_seeds))])
+        for _ in range(RESAMPLES // _AT_ONCE)
+    ]
+    return np.concatenate(means)

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from calibgym import CalibgymError
-from calibgym.logs.readers.formats import batches
+from calibgym.logs.readers.formats import text as text_tables
 
 FRAME = pd.DataFrame(
     {
@@ -71,7 +71,7 @@ def test_what_a_column_is_taken_for(read, cells, values, note):
 
 
 def test_text_that_starts_late_does_not_split_a_value(read, monkeypatch):
-    monkeypatch.setattr(batches, "_BATCH_CELLS", 1)
+    monkeypatch.setattr(text_tables, "_BATCH_CELLS", 1)
     log = read("x,p,y\n" + "007,0.5,1\n" * 150 + "A1,0.5,1\n", features="x")
     assert pd.DataFrame(log.features).x.value_counts().to_dict() == {"007": 150, "A1": 1}
 
@@ -85,7 +85,7 @@ def test_none_is_read_unasked_and_a_wrong_name_gets_a_suggestion(read):
 @pytest.mark.parametrize("use", ["groups", "features"])
 @pytest.mark.parametrize("names", [["3.1", "3.9", "3.10"], ["3,1", "3,9", "3,10"], ["7", "8", "007"]])
 def test_numbers_that_differ_only_in_zeros_are_names(read, monkeypatch, use, names):
-    monkeypatch.setattr(batches, "_BATCH_CELLS", 1)  # so that the last name comes in a later batch
+    monkeypatch.setattr(text_tables, "_BATCH_CELLS", 1)  # so that the last name comes in a later batch
     log = read("x;p;y\n" + "".join(f"{name};0.5;1\n" * 150 for name in names), **{use: "x"})
     assert getattr(log, use)["x"].unique().tolist() == names
     assert log.notes == [f"took column 'x' as text, since it has both {names[2]!r} and {names[0]!r}"]

@@ -15,7 +15,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from calibgym import CalibgymError
-from calibgym.logs.readers.formats import archives, batches
+from calibgym.logs.readers.formats import archives
+from calibgym.logs.readers.formats import text as text_tables
 from calibgym.logs.readers.log import read_log
 
 CHANCES, OUTCOMES = [0.31, 0.5, 0.07, 1.0], [0, 1, 0, 1]
@@ -172,7 +173,7 @@ def test_pandas_default_header_is_not_a_row(read):
 
 
 def test_an_error_gives_the_true_line(read, monkeypatch):
-    monkeypatch.setattr(batches, "_BATCH_CELLS", 1)
+    monkeypatch.setattr(text_tables, "_BATCH_CELLS", 1)
     top = 'Made-up\r\n\r\n"the\r\nplace",p,y\r\n# comment\r\n"a\r\nb",0.5,1\r\n\r\nc,,1\r\n'
     with pytest.raises(CalibgymError, match="line 260: -999 in column 'p'"):
         read(top + "d,0.5,0\r\n" * 250 + '"e\r\nf",-999,1\r\n')

@@ -9,8 +9,7 @@ from hypothesis import strategies as st
 from scipy.stats import binom
 
 from calibgym import score
-from calibgym.logs.scoring.count_chance import chance_of_at_least
-from calibgym.logs.scoring.cutoff_chance import cutoff_chance, tail_bound
+from calibgym.logs.scoring.chances import chance_of_at_least, cutoff_chance, tail_bound
 from tests.benchmarks.alarms import alarms
 from tests.logs.scoring.made_up import HARD_FORECASTS, binary, drawn
 

@@ -11,9 +11,8 @@ from scipy.stats import binom
 from calibgym import CalibgymError, score
 from calibgym.logs.readers.log import log_from_arrays
 from calibgym.logs.readers.reading import Reading
-from calibgym.logs.scoring.conditions import feature_from
 from calibgym.logs.scoring.pictures import segment_figure
-from calibgym.logs.scoring.segments import SegmentSearch, halves
+from calibgym.logs.scoring.segments import SegmentSearch, feature_from, halves
 from tests.logs.scoring.made_up import binary, drawn
 
 N = 4000

@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from scipy import stats
 
-from calibgym.studies.benchmark.aggregate import (
+from calibgym.studies.benchmark.comparison import chance_of_beating
+from calibgym.studies.benchmark.result import (
     bootstrap_interval,
-    chance_of_beating,
     interquartile_mean,
 )
 

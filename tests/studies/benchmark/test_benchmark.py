@@ -18,8 +18,7 @@ from calibgym.files import read_document
 from calibgym.learn.train import TrainResult
 from calibgym.naming.task_table import TASKS
 from calibgym.studies.benchmark import plot
-from calibgym.studies.benchmark.aggregate import bootstrap_interval, interquartile_mean
-from calibgym.studies.benchmark.result import FORMAT_VERSION, load
+from calibgym.studies.benchmark.result import FORMAT_VERSION, bootstrap_interval, interquartile_mean, load
 from calibgym.studies.benchmark.run import judge
 
 TREE, NOISY, HINTS, STEERING = (f"Calibration{name}-v0" for name in ("Tree64", "Noisy", "Hints", "Steering"))

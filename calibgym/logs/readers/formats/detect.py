@@ -1,15 +1,17 @@
-"""Which format a file has, by its content. To add a format, write its file and add its case here."""
+"""A file's format and encoding, by its content. To add a format, write its file and add its case here."""
 
+import codecs
 import csv
+import io
+import json
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path, PurePosixPath
-from typing import IO
+from typing import IO, TextIO
 
-from calibgym.logs.readers.cells import spell
+from calibgym.logs.readers.cells import fold, spell
 from calibgym.logs.readers.formats.archives import MAX_FILE_BYTES, Zip, check_bytes, decompressed, in_memory
-from calibgym.logs.readers.formats.encoding import open_text
 from calibgym.logs.readers.formats.json_text import is_json, json_table
 from calibgym.logs.readers.formats.parquet import parquet_table
 from calibgym.logs.readers.formats.text import text_table
@@ -35,6 +37,10 @@ _OTHER_ARCHIVES = {
     "data.pkl": "a pickle from torch.save, which is never opened",
 }
 _NO_TABLE = re.compile(r"(.*/)?(readme|licen[cs]e)[^/]*|.*\.(md|pdf|png|jpe?g|html?|docx?)", re.IGNORECASE)
+
+_SAMPLE_BYTES = 2**20
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1a]")
+_CODE_PAGES = [*(f"cp{page}" for page in (1252, 1250, 1251, 1253, 1254, 932, 936, 949, 850)), "mac_roman"]
 
 
 @contextmanager
@@ -89,3 +95,44 @@ def _only_table(members: list[str], reading: Reading) -> str:
     if len(members) > 1:
         reading.notes.append(f"read {spell(tables[0])} from the archive")
     return tables[0]
+
+
+def open_text(file: IO[bytes], names: Sequence[str], reading: Reading) -> TextIO:
+    """The file as text with every line end a newline. The wanted column `names` settle its code page."""
+    sample = file.read(_SAMPLE_BYTES)
+    encoding = _marked_encoding(sample) or _unmarked_encoding(file, sample, names, reading)
+    file.seek(0)
+    text = io.TextIOWrapper(file, encoding, errors="backslashreplace")
+    start = text.read(4096)
+    if len(_CONTROL.findall(start)) > 1 + len(start) / 50:
+        raise reading.error("this is not a text file: give the table as a CSV file")
+    text.seek(0)
+    return text
+
+
+def _marked_encoding(content: bytes) -> str | None:
+    if not (encoding := json.detect_encoding(content)).endswith(("utf-8", "le", "be")):
+        return encoding
+    # In UTF-16 without a mark, every digit and separator has a zero byte on the same side.
+    even, odd = content[0:4096:2].count(0), content[1:4096:2].count(0)
+    if abs(even - odd) > len(content[:4096]) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _unmarked_encoding(file: IO[bytes], sample: bytes, names: Sequence[str], reading: Reading) -> str:
+    """A detector such as charset-normalizer needs prose, and a log has few letters among its digits."""
+    file.seek(0)
+    with suppress(UnicodeDecodeError):
+        all(codecs.iterdecode(iter(lambda: file.read(_SAMPLE_BYTES), b""), "utf-8"))
+        return "utf-8"
+
+    def names_found(encoding: str) -> int:
+        text = str(fold(sample.decode(encoding, "replace")))
+        return sum(str(fold(name)) in text for name in names)
+
+    beyond_ascii = re.findall(r"[^\x00-\x7f]", sample.decode(errors="replace"))
+    only_stray_bytes = 4 * beyond_ascii.count("\ufffd") < len(beyond_ascii)
+    encoding = max(("utf-8", *_CODE_PAGES) if only_stray_bytes else (*_CODE_PAGES, "utf-8"), key=names_found)
+    reading.notes.append(f"the file is not valid UTF-8 throughout, and was read as {encoding}")
+    return encoding

@@ -1,7 +1,8 @@
-"""The chance of a `cutoff_calibration` this large, if each row's outcome is drawn from its forecast.
+"""The chance of what a log shows, if each row's outcome is drawn from its forecast.
 
-It is counted over redraws of the whole log, so it needs no large sample, and it keeps the dependence
-between the outcomes' lines. Beyond the redraws' reach, a proved bound takes over.
+That of a `cutoff_calibration` is counted over redraws of the whole log, so it needs no large sample, and it
+keeps the dependence between the outcomes' lines. Beyond the redraws' reach, a proved bound takes over.
+That of a count of independent events is exact.
 """
 
 import math
@@ -21,6 +22,8 @@ _RUN = 256  # look-ups that wait for memory together
 _ROW_BITS, _VALUE_BITS = 25, 36
 _TO_WORD, _TO_UNITS = _VALUE_BITS - 32, _VALUE_BITS - 16
 _UNIT = 2**16  # running biases are 32-bit whole numbers of these to 1, so that many draws go at once
+
+_STEEPEST = 700.0  # its exp is still a float
 
 
 class CutoffChance(NamedTuple):
@@ -139,3 +142,36 @@ def _walk(
         ranges[line] = own_highest - own_lowest
         for k in range(draws):
             redrawn[k] += highest[k] - lowest[k]
+
+
+def chance_of_at_least(count: int, chances: np.ndarray) -> float:
+    """For `chances` (n,). It keeps its relative precision however small it is.
+
+    A Fourier transform loses what is far below the peak, so the chances are first tilted to peak at `count`.
+    """
+    count -= int((chances >= 1).sum())
+    chances = chances[(chances > 0) & (chances < 1)]
+    if not 0 < count <= len(chances):
+        return float(count <= 0)
+    low, tilt = 0.0, _STEEPEST
+    for _ in range(25):
+        middle = (low + tilt) / 2
+        low, tilt = (middle, tilt) if _tilted(chances, middle).sum() < count - 0.5 else (low, middle)
+    tail = _distribution(_tilted(chances, tilt))[count : len(chances) + 1]
+    scale = np.log1p(chances * math.expm1(tilt)).sum() - tilt * count
+    return float(np.clip(math.exp(scale) * (tail @ np.exp(-tilt * np.arange(len(tail)))), 0, 1))
+
+
+def _tilted(chances: np.ndarray, tilt: float) -> np.ndarray:
+    return chances / (chances + (1 - chances) * math.exp(-tilt))
+
+
+def _distribution(chances: np.ndarray) -> np.ndarray:
+    """The chance of each count: the product of the polynomials 1 − p + p·x, taken in pairs."""
+    chances = np.pad(chances, (0, (1 << (len(chances) - 1).bit_length()) - len(chances)))
+    factors = np.column_stack([1 - chances, chances])
+    while len(factors) > 1:
+        size = 2 * factors.shape[1]
+        waves = np.fft.rfft(factors, size)
+        factors = np.fft.irfft(waves[::2] * waves[1::2], size)
+    return np.asarray(factors[0])
