@@ -8,7 +8,7 @@ import numpy as np
 
 from calibgym.display.jupyter import ShortResult
 from calibgym.display.terminal import progress_bar, rounded_up
-from calibgym.errors import CalibgymError, PlayerError, brief
+from calibgym.errors import CalibgymError, PlayerError, brief, cause_of
 from calibgym.game.batch import BatchForecaster
 from calibgym.game.definition import Game
 from calibgym.limits import whole_number
@@ -21,7 +21,7 @@ from calibgym.players.specs import PlayerSpec, batch_forecaster, name_of
 from calibgym.theory.bounds import finite_bound, harmonic_bound
 from calibgym.theory.branch_and_bound import Bracket, brackets
 from calibgym.theory.longest_path import graph_brackets
-from calibgym.theory.state_graph import MOST_DAYS, Explorer
+from calibgym.theory.state_graph import Explorer
 from calibgym.theory.states import State
 from calibgym.theory.tree_programme import largest_span_sum
 
@@ -30,6 +30,7 @@ MAX_BUDGET = 10**15
 # Some ceilings are reached, and the ledger's running sums can round the same way on every day.
 _LEAST_ROUNDING, _ROUNDING_A_DAY = 1e-12, 2.0**-50
 _MERGING = 1e-10  # for weights that differ by rounding among games with one state
+_MOST_OUTCOMES = 2**24  # in a tree's worst sequence, whose proof needs only their counts
 _WORK_PER_DAY = 100
 _PATIENCE = 4096  # days, enough to see the states of ten days' memory stop doubling
 
@@ -85,7 +86,7 @@ def ceiling(
     game = choose_game([player], n_outcomes, horizon)
     if state is None and (bound := _built_in_ceiling(player, game, budget, progress)):
         return bound
-    explorer = Explorer(player, game, state, MOST_DAYS, MOST_DAYS // 4)
+    explorer = Explorer(player, game, state)
     return _explored_ceiling(name_of(forecaster), explorer, budget, progress)
 
 
@@ -112,7 +113,11 @@ def _built_in_ceiling(
 ) -> Ceiling | None:
     bound = ceiling_for(forecaster, game, budget, progress)
     bracket = bracket_for(forecaster, game, budget, progress)
-    return replace(bound, outcomes=bracket.outcomes) if bound and bracket else bound
+    return (
+        replace(bound, outcomes=bracket.outcomes)
+        if bound and bracket and game.horizon <= _MOST_OUTCOMES
+        else bound
+    )
 
 
 def _explored_ceiling(name: str, explorer: Explorer, budget: int, progress: bool = False) -> Ceiling:
@@ -124,9 +129,10 @@ def _explored_ceiling(name: str, explorer: Explorer, budget: int, progress: bool
         explorer.confirm(graph, bracket.outcomes)
     except PlayerError:
         raise
-    except CalibgymError as refusal:
+    except Exception as error:  # copying and comparing a user's attributes can fail in any way
+        refusal = error if isinstance(error, CalibgymError) else cause_of(error)
         advice = "worst_case finds an error that any forecaster can be made to reach"
-        raise CalibgymError(f"{brief(name)} has no known ceiling: {refusal}. {advice}") from refusal
+        raise CalibgymError(f"{brief(name)} has no known ceiling: {refusal}. {advice}") from error
     # One point stands for its whole bucket, and a bias adds up to 0 only as nearly as a point does to 1.
     slack = _MERGING + d * 2.0**-38 + 2 * float(np.abs(graph.points.sum(axis=1) - 1).max())
     method = "branch and bound" if budget else "dynamic programme"

@@ -16,8 +16,9 @@ from calibgym.game.layout import PROBE_DAYS, Layout, heaviest
 from calibgym.game.streams import Streams, sample
 from calibgym.players.branching import CHECK_DAYS, SAME, can_branch, gists_of
 from calibgym.players.users.lifted import Lifted, LiftedForecaster
+from calibgym.players.users.vector import LiftedVectorForecaster
 from calibgym.randomness.global_generators import made_under
-from calibgym.theory.states import DRAWS, LIFTED, State, States
+from calibgym.theory.states import DRAWS, LIFTED, State, States, copy_of
 
 MOST_DAYS, MOST_PLAIN_DAYS = 20_000_000, 1_000_000
 _MOST_LAYER_BYTES = 2**28
@@ -53,16 +54,22 @@ class Graph:
 class Explorer:
     """Plays one forecaster for at most `most_days`, and counts them in `days`. A refusal says why.
 
-    After `patience` days it expects layers that are still growing to go on so, and may give up sooner.
+    After `patience` days, or a quarter of them all, it expects layers that are still growing to go on so.
     """
 
     def __init__(
-        self, forecaster: BatchForecaster, game: Game, state: State | None, most_days: int, patience: int
+        self,
+        forecaster: BatchForecaster,
+        game: Game,
+        state: State | None,
+        most_days: int = MOST_DAYS,
+        patience: int = MOST_DAYS,
     ) -> None:
         self._forecaster, self.game, self.state = copy.copy(forecaster), game, state
         limit = MOST_PLAIN_DAYS if isinstance(forecaster, LiftedForecaster) else MOST_DAYS
-        self._most_days, self._patience, self.days = min(most_days, limit), patience, 0
-        self._reserve = 3 * _FEWEST_REPLAYS * game.horizon
+        self._most_days, self.days = min(most_days, limit), 0
+        self._patience = min(patience, self._most_days // 4)
+        self._reserve = (3 * _FEWEST_REPLAYS + 1) * game.horizon
         self._rng = np.random.default_rng(0)
         if isinstance(self._forecaster, Lifted):
             self._forecaster.warns = False  # the refusal will say it
@@ -101,11 +108,15 @@ class Explorer:
     def _explore(self) -> Graph:
         forecaster, horizon, d = self._forecaster, self.game.horizon, self.game.n_outcomes
         states = self._start(1)
+        lone = copy_of(forecaster) if isinstance(forecaster, LiftedVectorForecaster) else None
         points, weights = forecaster.forecast_batch(None)
         gists, kept, n_games = gists_of(points, weights), np.zeros(1, np.int64), 1
         layers, costs, n_states = [], list[int](), 0
         for day in range(horizon):
-            states.check()
+            if lone is not None:
+                drawn, self.days = heaviest(*lone.forecast_batch(None)), self.days + 1
+                states.check_rest(n_games, lone)
+                lone.update_batch(drawn, self._rng.integers(d, size=1))
             parents, places = np.nonzero(weights[kept] > 0)
             entries, n_states = (kept[parents], places), n_states + len(kept)
             layer = np.bincount(parents), weights[entries], points[entries], gists[kept]
@@ -117,6 +128,7 @@ class Explorer:
             self._layout.keep(forecaster, n_games, entries[0].repeat(d))
             n_games, self.days = costs[-1], self.days + costs[-1]
             forecaster.update_batch(layer[2].repeat(d, axis=0), np.tile(np.arange(d), len(parents)))
+            states.check()
             points, weights = forecaster.forecast_batch(None)
             gists = gists_of(points, weights)
             states.check()
@@ -155,7 +167,7 @@ class Explorer:
     def _check_room(self, costs: list[int], bytes_a_game: int) -> None:
         """`costs` are the days that each layer plays, of which the last is yet to be played."""
         left, room = self.game.horizon - len(costs), self._most_days - self._reserve - self.days
-        growth = max(0, costs[-1] - max(costs[:-1], default=0)) if self.days > self._patience else 0
+        growth = max(0, costs[-1] - max(costs[:-1], default=0)) if sum(costs[:-1]) > self._patience else 0
         widest = _MOST_LAYER_BYTES // bytes_a_game
         if left * costs[-1] + growth * left * (left - 1) // 2 <= room and costs[-1] <= widest:
             return

@@ -1,5 +1,6 @@
 """Telling which games of a batch are in the same state, and noticing state that is kept elsewhere."""
 
+import copy
 import io
 import pickle
 import sys
@@ -46,6 +47,17 @@ class States:
         if self._shared.changed():
             raise CalibgymError(ELSEWHERE)
 
+    def check_rest(self, n_games: int, lone: BatchForecaster) -> None:
+        """Refuse a vector forecaster whose attributes, rows aside, are not those of a lone game that day."""
+        rests = set()
+        for forecaster, count in ((self._forecaster, n_games), (lone, 1)):
+            emptied = copy_of(forecaster, np.ndarray)
+            self._layout.keep(emptied, count, np.zeros(0, np.int64))
+            with failing_as("its attributes cannot be compared"):
+                rests.add(_Pickler(self._reach).bytes_of(emptied.players))
+        if len(rests) > 1:
+            raise CalibgymError("an attribute depends on the outcomes, but has no row for each game")
+
     def bytes_a_game(self, n_games: int) -> int:
         if isinstance(self._forecaster, LiftedForecaster):
             return sum(map(sys.getsizeof, self._first_games_parts()))
@@ -85,6 +97,13 @@ class States:
     def _first_games_parts(self) -> list[Any]:
         players = self._forecaster.players if isinstance(self._forecaster, LIFTED) else [None]
         return list(parts_of(players[0]).values())
+
+
+def copy_of(forecaster: BatchForecaster, *shared: type) -> Any:
+    """A deep copy that shares its game, its generators and whatever is of these types."""
+    parts = parts_of(forecaster).items()
+    memo = {key: part for key, part in parts if type(part) in (Game, *shared) or is_generator(part)}
+    return copy.deepcopy(forecaster, memo)
 
 
 class _Pickler(pickle.Pickler):

@@ -3,6 +3,7 @@
 import itertools
 import json
 import random
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -177,6 +178,17 @@ class InAModule(Ones):
         SEEN.extend([1] * self.rare())
 
 
+class InAMailbox(Ones):
+    box = None
+
+    def note(self, forecast, outcome):
+        InAMailbox.box = self.rare() or self.box or None
+
+    def lies(self):
+        box, InAMailbox.box = self.box, None
+        return box
+
+
 class OutOfItsPickles(Ones):
     def __getstate__(self):
         return vars(self) | {"secret": 0}
@@ -260,6 +272,15 @@ class BatchPools(Batch):
         self.counts[:, 0, 0] += rare.any()
 
 
+class BatchKeepsASet(Batch):
+    def begin(self, n):
+        super().begin(n)
+        self.marked = set()
+
+    def note(self, forecasts, rare):
+        self.marked |= set(np.flatnonzero(rare).tolist())
+
+
 REFUSALS = {
     "in a closure, on its class or in a module": [
         InAClosure,
@@ -267,6 +288,7 @@ REFUSALS = {
         OnTheClass,
         InAnIterator,
         InAModule,
+        InAMailbox,
     ],
     "chooses what its pickles hold": [OutOfItsPickles],
     "which forecast was drawn": [ReactsLate, ReactsRarely, BatchReactsRarely],
@@ -276,6 +298,7 @@ REFUSALS = {
     ],
     "reads hints": [HeedsHintsLate, "truthful"],
     "a replay got other forecasts": [BatchPools],
+    "has no row for each game": [BatchKeepsASet],
     "runs another": ["guarded"],
 }
 
@@ -368,6 +391,23 @@ def test_a_try_covers_only_dce_without_groups(game):
     assert try_proof(batch_forecaster("hierarchical"), game, 10**6) == (None, 0)
     with pytest.raises(CalibgymError, match="only dce, in a game without groups"):
         try_proof(batch_forecaster(COUNTED), game, 10**6, lambda f: f.ones)
+
+
+def test_a_try_waits_for_a_memory_of_ten_days():
+    assert try_proof(batch_forecaster(yardsticks.Recent), Game(2, 32), 20_000_000)[0].exact
+
+
+def test_a_forecaster_that_cannot_be_copied_is_refused():
+    class Locked(yardsticks.Counted):
+        def begin(self, n):
+            super().begin(n)
+            self.lock = threading.Lock()
+
+    with pytest.raises(CalibgymError, match=r"no known ceiling: .*cannot branch"):
+        ceiling(Locked, 2, 8)
+    played = batch_forecaster(Locked)
+    DailyLoop(Game(2, 8), 1, played, None).start(0)
+    assert try_proof(played, Game(2, 8), 10**6)[0] is None
 
 
 def test_a_try_covers_the_trees():
