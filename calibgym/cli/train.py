@@ -39,7 +39,7 @@ def run(
     ] = None,
     steps: Annotated[
         int | None,
-        Option("--steps", help="Days to learn from. Default: a few million, or fewer if PPO stalls."),
+        Option("--steps", help="Days to search and learn from. Default: about two minutes' worth."),
     ] = None,
     policy: Annotated[
         str | None,
@@ -79,7 +79,7 @@ def run(
         str | None,
         Option(
             "--start",
-            help="Where the network begins: scratch, rule, search, generalist or an agent's folder.",
+            help="Where the network begins: search, scratch, rule, generalist or an agent's folder.",
         ),
     ] = None,
     out: Annotated[

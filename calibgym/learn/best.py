@@ -3,11 +3,12 @@
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from calibgym.errors import CalibgymError
+from calibgym.learn.checkpoints import Checkpoint
 from calibgym.learn.curriculum import Task, unless_unfit
-from calibgym.learn.evaluation import games_for, mean_errors, scripted
+from calibgym.learn.evaluation import SEQUENCE, games_for, mean_errors, scripted
 from calibgym.learn.settings import Settings
 from calibgym.players.policies.agent_folder import load_agent
 from calibgym.players.policies.networks import Weights
@@ -25,7 +26,7 @@ class Trial(NamedTuple):
 
 
 class Best:
-    """Tries every policy on the same games, and keeps the leaders. On a tie the earlier one stays ahead."""
+    """Tries every policy on the same games, and keeps the leaders. On a tie the simpler one is ahead."""
 
     def __init__(self, settings: Settings, tasks: list[Task], name: str) -> None:
         self._settings, self._tasks, self._name = settings, tasks, name
@@ -43,24 +44,41 @@ class Best:
     def merit(self) -> float:
         return self._leaders[0].merit
 
+    @property
+    def attack(self) -> BuiltInAgent:
+        """The best policy that is no network."""
+        return next(trial.agent for trial in self._leaders if isinstance(trial.agent, BuiltInAgent))
+
+    @property
+    def network(self) -> Agent | None:
+        return next((trial.agent for trial in self._leaders if trial.agent.weights), None)
+
     def try_agent(self, agent: Agent) -> float:
-        """Returns its merit. Networks and built-ins each keep their own finalists."""
+        """Returns its merit. Each kind of policy keeps its own finalists."""
         trial = self._trial(agent, self._games, "trial")
         self._leaders = _ranked([*self._leaders, trial])
-        alike = [each for each in self._leaders if bool(each.agent.weights) == bool(agent.weights)]
+        alike = [each for each in self._leaders if _kind(each.agent) == _kind(agent)]
         self._leaders = [each for each in self._leaders if each not in alike[_FINALISTS:]]
         return trial.merit
 
-    def try_saved(self, folder: Path) -> None:
-        """The agent that a resumed run left is sure of a place in the play-off."""
-        with suppress(CalibgymError):  # a run may have stopped before it saved one
-            self._saved = [load_agent(folder)]
+    def try_saved(self, *folders: Path) -> None:
+        """The agents that a resumed run left are sure of a place in the play-off."""
+        for folder in folders:
+            with suppress(CalibgymError):  # a run may have stopped before it saved one
+                self._saved.append(load_agent(folder))
         for agent in self._saved:
             self.try_agent(agent)
 
-    def built_in(self, spec: str) -> BuiltInAgent:
-        design = replace(self._design, policy=spec.partition("(")[0], hold=1, plays=spec)
+    def built_in(self, spec: str, sequence: dict[str, Any] | None = None) -> BuiltInAgent:
+        design = replace(self._design, policy=spec.partition("(")[0], hold=1, plays=spec, sequence=sequence)
         return BuiltInAgent(design, self._name)
+
+    def finds(self, checkpoint: Checkpoint) -> dict[str, BuiltInAgent]:
+        """The attacks that the run has found, simplest first, by their names in its table."""
+        finds = {spec: self.built_in(spec) for spec in (checkpoint.rule, checkpoint.phases) if spec}
+        if checkpoint.sequence:
+            finds[SEQUENCE] = self.built_in("sequence", checkpoint.sequence)
+        return finds
 
     def try_scripted(self) -> None:
         for spec in scripted(self._settings):
@@ -84,4 +102,9 @@ class Best:
 
 
 def _ranked(trials: list[Trial]) -> list[Trial]:
-    return sorted(trials, key=lambda trial: -round(trial.merit, 9))
+    return sorted(trials, key=lambda trial: (-round(trial.merit, 9), _kind(trial.agent)))
+
+
+def _kind(agent: Agent) -> tuple[bool, bool]:
+    """Short specs come first, then sequences, and then networks."""
+    return bool(agent.weights), bool(agent.design.sequence)

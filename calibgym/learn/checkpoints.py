@@ -11,7 +11,7 @@ from calibgym.files import pack_arrays, parse_document, stamp, to_json, write_at
 from calibgym.learn.settings import STARTS
 from calibgym.players.policies.agent_folder import CHECKPOINT, read_arrays
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 NETWORK, CRITIC = "mlp_extractor.", "critic."  # how the arrays' names begin
 _HEADER = "header"  # JSON, as bytes
 
@@ -22,6 +22,7 @@ class Checkpoint:
 
     The network's training began after `first_step` steps, which went on the `rule` and on imitation, and
     `began_from` says from what: "scratch", "agent" for an agent's weights, or the teacher that it imitated.
+    A search took `searched_steps` of those, and its best `sequence` and `phases` are kept beside the rule.
     A run `stops_early` if the user left its steps to us.
     """
 
@@ -35,6 +36,9 @@ class Checkpoint:
     began_from: str = "scratch"
     helped_by_search: bool = False
     stops_early: bool = False
+    searched_steps: int = 0
+    phases: str | None = None
+    sequence: dict[str, Any] | None = None
 
     @property
     def has_network(self) -> bool:
@@ -65,6 +69,9 @@ class Checkpoint:
             curve = [(int(steps), float(error)) for steps, error in header["curve"]]
             steps, seconds = int(header["steps"]), float(header["cpu_seconds"])
             checkpoint = cls(dict(header["settings"]), steps, seconds, curve, arrays)
+            if header["format_version"] > 3:
+                checkpoint.phases, checkpoint.sequence = header["phases"], header["sequence"]
+                checkpoint.searched_steps = int(header["searched_steps"])
             if header["format_version"] > 2:
                 checkpoint.rule, checkpoint.first_step = header["rule"], int(header["first_step"])
                 checkpoint.began_from, checkpoint.stops_early = header["began_from"], header["stops_early"]

@@ -21,9 +21,14 @@ def save_curve(
     axes = figure.add_subplot()
     steps, errors = np.array(checkpoint.curve).reshape(-1, 2).T
     if checkpoint.has_network:
-        axes.plot(steps / 1e6, errors, color=charts.BLUE, label="the network's games in training")
+        axes.plot(
+            (steps - checkpoint.searched_steps) / 1e6,
+            errors,
+            color=charts.BLUE,
+            label="the network's games in training",
+        )
     agent, *rivals = scores
-    last = checkpoint.steps / 1e6
+    last = (checkpoint.steps - checkpoint.searched_steps) / 1e6
     axes.plot(
         last, agent.error, "o", color=charts.ORANGE, label=f"the agent, on fresh seeds: {agent.error:.4f}"
     )
@@ -36,13 +41,13 @@ def save_curve(
         name, error = (
             (f"{rival.player} at worst", rival.worst.error) if rival.worst else (rival.player, rival.error)
         )
-        name = "the rule" if name == checkpoint.rule else name
+        name = {checkpoint.rule: "the rule", checkpoint.phases: "the phases"}.get(name, name)
         axes.axhline(error, color=charts.GREY, linestyle=style, label=f"{name}: {error:.4f}")
     opponents = settings.opponent
     against = charts.label(opponents[0]) if len(opponents) == 1 else f"{len(opponents)} opponents"
     side = "Nature" if settings.role == "nature" else "the forecaster"
     axes.set(
-        xlabel="million steps",
+        xlabel="million steps" + ", from the end of the search" * bool(checkpoint.searched_steps),
         ylabel=f"{charts.label(settings.metric)} per day",
         title=f"Training {side} against {against}",
     )

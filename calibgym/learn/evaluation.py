@@ -1,13 +1,17 @@
 """Scoring a trained agent beside the built-in players, on seeds that training never saw."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
+from calibgym.attack.attacks import Attack
+from calibgym.attack.engine import find_worst
+from calibgym.attack.plans import Plan
+from calibgym.attack.target import probe
 from calibgym.game.batch import BatchAdversary, BatchForecaster, BatchPlayer
 from calibgym.learn.curriculum import Task, is_slow, unless_unfit
 from calibgym.learn.settings import Settings
-from calibgym.learn.worst_attack import WorstAttack, worst_attack
 from calibgym.players.estimates import estimate
 from calibgym.players.play import play_games
 from calibgym.players.registry import FORECASTERS, SCRIPTED_ADVERSARIES, built_in
@@ -15,9 +19,19 @@ from calibgym.players.sizing import choose_game
 from calibgym.players.specs import batch_adversary
 from calibgym.randomness.seeds import derive_seed
 
-AGENT = "trained agent"
+AGENT, NETWORK, SEQUENCE = "trained agent", "the network", "the searched sequence"
 _DAYS_A_PLAYER, _FEWEST_GAMES, _MOST_GAMES = 2**16, 4, 256
 _SLOW_RIVALS = {"harmonic", "foster_vohra", "minimax", "guarded"}
+_ATTACKING_GAMES = 1024
+
+
+@dataclass(frozen=True)
+class WorstAttack:
+    """`error` per day and its 95% `interval` come from other games than those that chose the `attack`."""
+
+    attack: str
+    error: float
+    interval: tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -35,12 +49,11 @@ class PlayerScore:
 
 
 def evaluate(
-    agent: BatchPlayer, settings: Settings, tasks: list[Task], rule: str | None = None
+    agent: BatchPlayer, settings: Settings, tasks: list[Task], others: Mapping[str, BatchPlayer]
 ) -> list[PlayerScore]:
-    """The agent first, then the `rule` and each built-in of its side that fits every task, best first."""
-    rivals = [*filter(None, [rule]), *scripted(settings)] if settings.role == "nature" else FORECASTERS
-    scores = []
-    for spec in rivals:
+    """The agent first, then the `others` and each built-in of its side that fits every task, best first."""
+    scores = [_score(name, player, settings, tasks) for name, player in others.items()]
+    for spec in scripted(settings) if settings.role == "nature" else FORECASTERS:
         if spec not in _SLOW_RIVALS:
             with unless_unfit():
                 rival = batch_adversary(spec) if settings.role == "nature" else built_in(spec)()
@@ -104,7 +117,10 @@ def _score(name: str, player: BatchPlayer, settings: Settings, tasks: list[Task]
     errors = mean_errors(player, settings, tasks, games, "evaluate")
     largest = max((task.game for task in tasks), key=lambda game: (game.n_outcomes, game.horizon))
     worst = None
-    if isinstance(player, BatchForecaster):
+    if isinstance(player, BatchForecaster):  # it may have learned its opponents by heart
         opponents = {task.name: task.opponent for task in tasks if isinstance(task.opponent, BatchAdversary)}
-        worst = worst_attack(player, opponents, largest, derive_seed(settings.seed, "attack"))
+        target = probe(player, largest, derive_seed(settings.seed, "attack"), hint_levels=0)
+        starts = [Attack("given", *opponent) for opponent in opponents.items()]
+        found = find_worst(target, _ATTACKING_GAMES * largest.horizon, starts=starts, plan=Plan(prove=False))
+        worst = WorstAttack(found.attack.name, found.error, found.interval)
     return PlayerScore(name, *estimate(errors, largest), games, worst)

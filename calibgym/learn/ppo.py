@@ -32,6 +32,7 @@ _START_SHARE, _START_RAMP = 0.25, 0.05
 _ROWS_A_BATCH = 8192  # more would fall out of the processor's cache
 _STEPS_A_LESSON_DAY, _LESSON_GAMES, _LESSON_NUMBERS = 32, 256, 2**25  # the last bounds its memory
 _LESSON_EPOCHS, _LESSON_BATCH = 4, 256
+_MOST_DRILLS, _SURE_ENOUGH = 2000, 0.75  # batches, and the chance of each of the teacher's moves
 _LESSON_DOUBT = 0.02  # the barrier's weight, which leaves PPO other actions to try
 
 
@@ -97,19 +98,31 @@ class Trainer:
         n_games = min(settings.steps // _STEPS_A_LESSON_DAY // game.horizon, _LESSON_NUMBERS // size)
         lesson = watch(teacher, self.tasks[0], settings, min(max(n_games, 2), _LESSON_GAMES))
         seen, actions = (part.reshape(-1, *part.shape[2:]) for part in lesson[:2])
+        turns = np.arange(len(seen))
         if settings.policy == "shortlist":
             outcomes, seen = shortlist(seen)
             turns, actions = (outcomes == actions[:, None]).nonzero()
             seen = seen[turns]
         optimizer = torch.optim.Adam(self.policy.parameters(), _LEARNING_RATE)
+
+        def fit(rows: torch.Tensor) -> float:
+            """Returns the lowest chance that the policy gave any of these moves."""
+            batch = torch.from_numpy(seen)[rows], torch.from_numpy(actions)[rows]
+            _, log_chances, barrier = self.policy.evaluate_actions(*batch)
+            assert barrier is not None
+            optimizer.zero_grad()
+            (-log_chances.mean() - _LESSON_DOUBT * barrier.mean()).backward()
+            optimizer.step()
+            return log_chances.min().exp().item()
+
         for _ in range(_LESSON_EPOCHS):
             for rows in torch.randperm(len(seen)).split(_LESSON_BATCH):
-                batch = torch.from_numpy(seen)[rows], torch.from_numpy(actions)[rows]
-                _, log_chances, barrier = self.policy.evaluate_actions(*batch)
-                assert barrier is not None
-                optimizer.zero_grad()
-                (-log_chances.mean() - _LESSON_DOUBT * barrier.mean()).backward()
-                optimizer.step()
+                fit(rows)
+        # One wrong day can ruin the rest of a searched game, so drill the first game, which has no strays.
+        first_game = torch.from_numpy(np.flatnonzero(turns % len(lesson.totals) == 0))
+        for _ in range(_MOST_DRILLS if self.checkpoint.helped_by_search and len(first_game) else 0):
+            if fit(first_game) > _SURE_ENOUGH:
+                break
         return math.prod(lesson.actions.shape[:2])
 
     def train_one_rollout(self) -> None:

@@ -1,4 +1,4 @@
-"""A run from its checkpoint to its best agent: the scripted adversaries, a rule, and then a network."""
+"""A run from its checkpoint to its best agent: the scripted adversaries, a search or a rule, a network."""
 
 import importlib.metadata
 import time
@@ -8,14 +8,15 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from calibgym.attack.target import Target
 from calibgym.display.terminal import note, progress_bar
 from calibgym.errors import MissingExtraError, require_extra
 from calibgym.game.batch import BatchAdversary
 from calibgym.learn.best import Best
 from calibgym.learn.checkpoints import Checkpoint
 from calibgym.learn.curriculum import Task
-from calibgym.learn.preparation import choose_teacher, find_rule
-from calibgym.learn.settings import RULE, STARTS, Settings, is_one_forecaster
+from calibgym.learn.preparation import choose_teacher, explore, find_rule
+from calibgym.learn.settings import RULE, STARTS, Settings, explores, is_one_forecaster, target_of
 from calibgym.learn.start import start_weights, was_helped_by_search
 from calibgym.learn.stretch.trainer import StretchTrainer
 from calibgym.players.policies.agent_folder import save_agent
@@ -24,6 +25,7 @@ from calibgym.version import __version__
 if TYPE_CHECKING:
     from calibgym.learn.ppo import Trainer
 
+NETWORK_FOLDER = "network"  # within the run's
 _SECONDS_BETWEEN_CHECKPOINTS = 10
 _LIBRARIES = ("numpy", "numba", "gymnasium", "torch", "stable-baselines3")
 _TRIALS, _FEWEST_STEPS_A_TRIAL, _MOST_STEPS_A_TRIAL = 12, 2**14, 2**21
@@ -43,12 +45,16 @@ class Run:
 
     def learn(self, tensorboard: bool) -> None:
         """Use the steps that are left. The folder can be played as soon as anything has been tried."""
-        with self._trainer() as trainer:  # first, since it may refuse the run
+        with self._trainer() as trainer:  # it and the target come first, since they may refuse the run
+            target = None
+            if is_one_forecaster(self.settings.role, self.tasks):
+                target = target_of(self.settings, self.tasks[0], "explore", self.checkpoint.steps)
+                target.warn_of_hints(stacklevel=3)
             if self.progress:
                 again = f"calibgym train --resume --out {self.folder}"
                 note(f"Training in {self.folder}. If it stops, go on with: {again}")
-            self.best.try_saved(self.folder)
-            teacher = self._prepare() if self.settings.role == "nature" else None
+            self.best.try_saved(self.folder, self.folder / NETWORK_FOLDER)
+            teacher = self._prepare(target) if self.settings.role == "nature" else None
             if trainer is not None:
                 self._hyperparameters = trainer.hyperparameters
                 if teacher is not None:
@@ -68,11 +74,14 @@ class Run:
             "rule": checkpoint.rule,
             "began_from": None if self.settings.policy == RULE else checkpoint.began_from,
             "helped_by_search": checkpoint.helped_by_search,
+            "searched_steps": checkpoint.searched_steps,
             "ppo": self._hyperparameters,
             "steps": checkpoint.steps,
             "cpu_seconds": round(checkpoint.cpu_seconds),
             "versions": versions,
         }
+        if self.settings.role == "nature" and (network := self.best.network):
+            save_agent(self.folder / NETWORK_FOLDER, network.design, network.weights, history)
         save_agent(self.folder, agent.design, agent.weights, history | more)
 
     @contextmanager
@@ -96,19 +105,21 @@ class Run:
             with borrowed_torch():
                 yield Trainer(settings, self.tasks, self.checkpoint, weights)
 
-    def _prepare(self) -> BatchAdversary | None:
+    def _prepare(self, target: Target | None) -> BatchAdversary | None:
         """Try what needs no network. Returns the teacher that the network is to imitate, if any."""
         settings, checkpoint, best, started = self.settings, self.checkpoint, self.best, time.process_time()
         best.try_scripted()
-        if not checkpoint.has_network and is_one_forecaster(settings.role, self.tasks):
-            self._save(None)
-            find_rule(settings, self.tasks[0], checkpoint, self.progress)
-        if checkpoint.rule:
-            best.try_agent(best.built_in(checkpoint.rule))
+        if target and not checkpoint.has_network:
+            self._save()
+            if explores(settings, self.tasks):
+                explore(settings, target, checkpoint, best, self._save, self.progress)
+            find_rule(settings, target, checkpoint, self.progress)
+        for attack in best.finds(checkpoint).values():
+            best.try_agent(attack)
         if checkpoint.has_network:
             return None
-        self._save(None)
-        teacher = choose_teacher(settings, self.tasks, checkpoint, best, self.progress)
+        self._save()
+        teacher = choose_teacher(settings, self.tasks, checkpoint, best)
         checkpoint.cpu_seconds += time.process_time() - started
         return teacher
 
@@ -118,9 +129,10 @@ class Run:
             from stable_baselines3.common.logger import configure
 
             trainer.logger = configure(str(self.folder / "tensorboard"), ["tensorboard"])
-        between_trials = min(max(settings.steps // _TRIALS, _FEWEST_STEPS_A_TRIAL), _MOST_STEPS_A_TRIAL)
+        steps_to_learn = max(settings.steps - checkpoint.searched_steps, 1)
+        between_trials = min(max(steps_to_learn // _TRIALS, _FEWEST_STEPS_A_TRIAL), _MOST_STEPS_A_TRIAL)
         self._try_network(trainer)
-        with progress_bar("training", settings.steps, self.progress) as report:
+        with progress_bar("training", steps_to_learn, self.progress) as report:
             saved_at, tried_at = time.monotonic(), checkpoint.steps
             while checkpoint.steps < settings.steps or not checkpoint.has_network:
                 started = time.process_time()
@@ -141,7 +153,8 @@ class Run:
                     self._save(trainer)
                     saved_at = time.monotonic()
                 best = f"best {abs(self.best.merit):.4f}"
-                report(checkpoint.steps, f"{settings.metric} {error:.4f}, {best}" if steps else best)
+                status = f"{settings.metric} {error:.4f}, {best}" if steps else best
+                report(checkpoint.steps - checkpoint.searched_steps, status)
         self._save(trainer)
         if trainer.logger:
             trainer.logger.close()
@@ -151,7 +164,7 @@ class Run:
         self.network_merits.append(max(map(self.best.try_agent, agents)))
         self._save(trainer)
 
-    def _save(self, trainer: "Trainer | StretchTrainer | None") -> None:
+    def _save(self, trainer: "Trainer | StretchTrainer | None" = None) -> None:
         if trainer is not None and self.checkpoint.has_network:
             self.checkpoint.arrays = trainer.arrays()
         self.checkpoint.save(self.folder)

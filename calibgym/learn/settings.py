@@ -5,10 +5,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from calibgym.attack.budget import default_budget
+from calibgym.attack.target import Target, probe
 from calibgym.errors import CalibgymError, brief
 from calibgym.game.batch import BatchForecaster
 from calibgym.game.definition import ROLES
@@ -23,7 +25,7 @@ from calibgym.players.policies.networks import NETWORKS, ONE_SIZE
 from calibgym.players.policies.stretches import GROWTH
 from calibgym.players.policies.trained import Design
 from calibgym.players.specs import name_of
-from calibgym.randomness.seeds import check_seed
+from calibgym.randomness.seeds import check_seed, derive_seed
 from calibgym.search.rules import default_rule_budget
 from calibgym.spaces.forecaster_actions import (
     DEFAULT_RESOLUTION,
@@ -35,8 +37,8 @@ from calibgym.spaces.forecaster_actions import (
 DEFAULT_STEPS = 3_000_000  # for a network
 _RULE_STEPS = 1_000_000  # more, where a rule comes first
 MAX_STEPS = 10**11
-RULE = "rule"
-STARTS = ("scratch", RULE, "search")
+RULE, SEARCH = "rule", "search"
+STARTS = ("scratch", RULE, SEARCH)
 DEFAULT_EXPLORATION = 0.02
 # Scripted adversaries never punish a forecaster for being predictable, so only the bonus keeps it random.
 _MENU_MIX_EXPLORATION = 0.5
@@ -78,7 +80,7 @@ class Settings:
     resolution: int | None
     hold: int
     exploration: float
-    start: str | None  # one of STARTS, or an agent; None chooses by measuring
+    start: str | None  # one of STARTS, or an agent; None searches, as `explores` says
     gae_lambda: float | None  # None takes the default
     attributes: list[int] | None  # None, like a run stored before there were any, has none
     hint_levels: int | None
@@ -121,7 +123,7 @@ def settle(asked: Request) -> tuple[Settings, list[Task]]:
     policy, start = _settle_policy(asked, action, sizes, tasks), asked.start
     if role == "forecaster" and asked.hold not in (None, 1):
         raise CalibgymError("hold goes with role='nature'")
-    if (policy == RULE or start in (RULE, "search")) and not is_one_forecaster(role, tasks):
+    if (policy == RULE or start in (RULE, SEARCH)) and not is_one_forecaster(role, tasks):
         raise CalibgymError("a rule or a search attacks one forecaster in one game, with role='nature'")
     if policy == RULE and start is not None:
         raise CalibgymError("start says where a network begins, and policy='rule' trains none")
@@ -129,12 +131,13 @@ def settle(asked: Request) -> tuple[Settings, list[Task]]:
         asked = asked.with_defaults(hold=1, exploration=_STRETCH_EXPLORATION)
     elif action == "menu" and len(opponents) > 1:
         asked = asked.with_defaults(exploration=_MENU_MIX_EXPLORATION)
-    asked = asked.with_defaults(exploration=DEFAULT_EXPLORATION, steps=_default_steps(role, policy, tasks))
+    asked = asked.with_defaults(exploration=DEFAULT_EXPLORATION, policy=policy)
+    steps = _default_steps(asked, tasks) if asked.steps is None else asked.steps
 
     settings = Settings(
         role, [name_of(spec) for spec in opponents], sizes,
         None if horizons == [None] else [int(days) for days in horizons], metric, seed,
-        steps=whole_number("steps", asked.steps, 1, MAX_STEPS),
+        steps=whole_number("steps", steps, 1, MAX_STEPS),
         policy=policy, action=action, resolution=resolution, start=start,
         attributes=attributes, hint_levels=hint_levels,
         exploration=real_number("exploration", asked.exploration, 0, 10),
@@ -150,6 +153,27 @@ def is_one_forecaster(role: str, tasks: list[Task]) -> bool:
     return role == "nature" and len(tasks) == 1
 
 
+def explores(settings: Settings | Request, tasks: list[Task]) -> bool:
+    """Whether the run begins with a search. The stretch policy does well enough without."""
+    by_default = settings.start is None and settings.policy not in (RULE, "stretch")
+    return is_one_forecaster(settings.role, tasks) and (by_default or settings.start == SEARCH)
+
+
+def target_of(settings: Settings | Request, task: Task, *purpose: str | int) -> Target:
+    """Hints are chosen only when asked for, since they change the agent's action."""
+    seed = derive_seed(settings.seed, *purpose)
+    return probe(cast(BatchForecaster, task.opponent), task.game, seed, settings.hint_levels or 0)
+
+
+def searching_steps(steps: int, target: Target) -> int:
+    """Half of the steps, or all that a network can spare, and no more than a search has by default."""
+    return min(max(steps // 2, steps - _network_steps(target)), default_budget(target))
+
+
+def _network_steps(target: Target) -> int:
+    return DEFAULT_STEPS // (2 if is_slow([Task("", target.forecaster, target.game)]) else 1)
+
+
 def start_name(start: object) -> str | None:
     """A user's agent whose folder is named like one of STARTS comes first, and is then called ./NAME."""
     if start is None:
@@ -163,14 +187,17 @@ def start_name(start: object) -> str | None:
     return f"./{name}" if is_folder else name
 
 
-def _default_steps(role: str, policy: str, tasks: list[Task]) -> int:
-    _, opponent, game = tasks[0]
+def _default_steps(asked: Request, tasks: list[Task]) -> int:
+    (_, opponent, game), policy = tasks[0], asked.policy
+    if explores(asked, tasks):
+        target = target_of(asked, tasks[0], "explore", 0)
+        return default_budget(target) + _network_steps(target)
     if policy == RULE and isinstance(opponent, BatchForecaster):
         return default_rule_budget(opponent, game)
     steps = DEFAULT_STEPS
     if policy == "stretch":
         steps = max(steps, _STRETCH_GAMES * min(max(task.game.horizon for task in tasks), _STRETCH_DAYS))
-    if not is_one_forecaster(role, tasks):
+    if not is_one_forecaster(asked.role, tasks):
         return steps
     return (steps + _RULE_STEPS) // (2 if is_slow(tasks) else 1)
 

@@ -42,17 +42,18 @@ def train(
     attributes: Attributes = None,
     hint_levels: int | None = None,
 ) -> TrainResult:
-    """Train an agent by reinforcement learning, and save it in `out`, which is then a player like any other.
+    """Train an agent, and save it in `out`, which is then a player like any other.
 
-    For Nature it learns a rule, and then a network by PPO. `out` holds the best policy that the run has met,
-    even if that is the rule or a scripted adversary. `policy="rule"` stops at the rule.
+    For Nature it searches as `worst_case` does, teaches a network the best attack found, and goes on by PPO.
+    `out` holds the best policy that the run has met, which may be that attack. `policy="rule"` only learns
+    a rule. That, the default game and `start="scratch"` or "rule" are reinforcement learning alone.
 
     Lists of opponents, sizes or horizons train one network on every combination that fits. A setting
     left at None takes its default, or on `resume` the value in the checkpoint. The defaults train
     Nature against "hierarchical" for `dce` with seed 0, in a new folder under runs/.
 
-    `steps` counts the rule's days, and the network's turns of `hold` days. The default is a few million,
-    and then a run stops early once its network has stalled.
+    `steps` counts the days of the search or the rule, and the network's turns of `hold` days. The default
+    is the search's own budget and a few million more, and then a run stops once its network has stalled.
 
     `start` says where the network begins: from "scratch", from imitating the "rule" or a "search", or from
     an agent's folder or "generalist", whose role, policy, action and game then become the defaults.

@@ -15,7 +15,7 @@ def test_a_forecaster_that_learned_its_opponent_by_heart_ranks_below_hedging(mon
     monkeypatch.setattr(evaluation, "FORECASTERS", ["hedging", "uniform"])
     settings, tasks = settle(Request(opponent="cycle", n_outcomes=2, horizon=16, role="forecaster"))
     by_heart = calibgym.from_policy(alternate, role="forecaster", action="grid", resolution=1)
-    scores = evaluate(batch_forecaster(by_heart), settings, tasks)
+    scores = evaluate(batch_forecaster(by_heart), settings, tasks, {})
     assert (scores[0].player, scores[0].error) == (AGENT, 0) and scores[0].worst.error == 2
     assert [row[0] for row in score_table(scores, "dce", 0)[2]] == ["hedging", "uniform", AGENT]
 

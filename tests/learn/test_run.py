@@ -18,6 +18,7 @@ from calibgym.players.policies import agent_folder
 from calibgym.players.policies.trained import Design, trained_player
 from calibgym.players.specs import batch_adversary
 from tests.learn.test_train import card
+from tests.yardsticks import Orders
 
 GRID = {"opponent": "potential", "n_outcomes": 2, "horizon": 16}
 
@@ -41,17 +42,12 @@ def test_a_rule_is_an_agent_that_plays_to_its_error_and_can_be_extended():
     assert more.steps >= 8000 and more.error >= result.error - 1e-3
 
 
-def test_a_run_too_short_to_learn_saves_a_scripted_adversary_and_says_how_short_it_falls(monkeypatch):
-    monkeypatch.setattr("calibgym.learn.report.search_sequences", longer_search)
-    result = calibgym.train("hierarchical", 2, 16, steps=1)
+def test_a_run_too_short_to_learn_saves_a_scripted_adversary_and_says_how_short_it_falls():
+    result = calibgym.train("hierarchical", 2, 16, steps=200)
     assert result.rule is None and card(result.folder)["plays"] in errors_of(result)
-    assert result.search == pytest.approx(71 / 96)
+    assert result.error < result.search <= 71 / 96 + 1e-9
     assert f"falls {1 - result.error / result.search:.1%} short" in result.summary
     assert "a short search" in result._repr_html_() and "short of" in result._repr_html_()
-
-
-def longer_search(forecaster, game, *_, **__):
-    return calibgym.best_response(forecaster, game.n_outcomes, game.horizon)
 
 
 @pytest.mark.parametrize(
@@ -80,16 +76,44 @@ def test_a_network_imitates_its_teacher_to_the_very_error(given, teacher, monkey
     assert pupil.error[0] * 8 == pytest.approx(lesson.totals[0])
 
 
-@pytest.mark.parametrize(("opponent", "began_from"), [("potential", "rule"), ("uniform", "scratch")])
+@pytest.mark.parametrize(("opponent", "began_from"), [("potential", "search"), ("uniform", "scratch")])
 def test_ppo_imitates_only_a_teacher_that_beats_the_scripts(opponent, began_from):
     assert card(calibgym.train(opponent, 2, 16, steps=6000).folder)["began_from"] == began_from
 
 
 def test_help_from_a_search_is_admitted_and_handed_on():
-    result = calibgym.train("hierarchical", 2, 64, steps=8000, start="search")
-    assert result.error > 0.64 and card(result.folder)["policy"] == "stretch"  # alone it reaches 0.58
-    for each in (result, calibgym.train(steps=100, start=result.folder)):
+    result = calibgym.train(Orders, 2, 32, steps=12_000)
+    stored, errors = card(result.folder), errors_of(result)
+    assert 6000 <= stored["searched_steps"] < 12_000 <= stored["steps"] < 12_000 + 256
+    assert result.error >= errors["the searched sequence"] > 1.02 * errors["greedy"]
+    assert stored["network"]["error"] >= errors["the searched sequence"] - 1e-9  # it knows the game by heart
+    played = calibgym.play(Orders, result.folder / "network").dce[0]
+    assert played == pytest.approx(stored["network"]["error"])
+    heir = calibgym.train(Orders, steps=100, start=result.folder)
+    assert heir.error >= result.error - 1e-9
+    for each in (result, heir):
         assert "not reinforcement learning alone" in each.summary and card(each.folder)["helped_by_search"]
+
+
+def test_a_network_that_ends_below_its_teacher_is_not_the_agent_and_both_are_named():
+    result = calibgym.train("hierarchical", 2, 64, steps=2000, start="search")
+    network = errors_of(result)["the network"]
+    assert network < result.error == max(errors_of(result).values())
+    assert f"network forces {network:.4f}" in result.summary and card(result.folder)["plays"]
+
+
+@pytest.mark.parametrize("given", [{}, GRID | {"start": "rule"}, GRID | {"start": "scratch"}])
+def test_some_runs_are_reinforcement_learning_alone(given):
+    result = calibgym.train(**{"horizon": 16} | given, steps=600)
+    stored = card(result.folder)
+    assert "is reinforcement learning alone" in result.summary
+    assert not stored["helped_by_search"] and stored["searched_steps"] == 0
+
+
+def test_it_warns_of_hints_that_it_does_not_choose():
+    with pytest.warns(UserWarning, match="reads hints") as caught:
+        result = calibgym.train("truthful", 2, 4, steps=1, policy="rule")
+    assert caught[0].filename == __file__ and card(result.folder)["hint_levels"] == 0
 
 
 def test_a_users_agent_is_not_hidden_by_the_name_of_a_start(root):
@@ -101,9 +125,9 @@ def test_a_users_agent_is_not_hidden_by_the_name_of_a_start(root):
 
 
 def test_an_extended_run_never_saves_a_worse_agent(monkeypatch):
-    first = calibgym.train("hierarchical", 2, 64, steps=8000, start="search")
+    first = calibgym.train("hierarchical", 2, 64, steps=4000, start="search")
     monkeypatch.setattr(run.StretchTrainer, "_learn", lambda trainer, *_, **__: trainer._build_networks())
-    more = calibgym.train(resume=True, steps=12_000)
+    more = calibgym.train(resume=True, steps=6000)
     assert Checkpoint.load(more.folder).curve[-1][1] < 0.9 * first.error and more.error >= first.error
 
 
@@ -136,6 +160,27 @@ def test_a_run_interrupted_in_its_rule_plays_the_best_script(monkeypatch):
         calibgym.train("uniform", 2, 8, policy="rule", steps=1000, out="run")
     assert calibgym.play("uniform", "run").dce[0] == 1
     assert calibgym.train(out="run", resume=True).rule.startswith("rule(")
+
+
+class Tiring(Orders):
+    """It interrupts the run as soon as the search has saved a sequence."""
+
+    interrupts = True
+
+    def begin(self, n):
+        if self.interrupts and Path("run/card.json").exists() and card("run")["plays"] == "sequence":
+            raise KeyboardInterrupt
+        super().begin(n)
+
+
+def test_a_run_interrupted_in_its_search_plays_its_find_and_resumes(monkeypatch):
+    with pytest.raises(KeyboardInterrupt):
+        calibgym.train(Tiring, 2, 32, steps=12_000, out="run")
+    found, greedy = (calibgym.play(Orders, each, 2, 32, 64).dce.mean() for each in ("run", "greedy"))
+    assert found > greedy and 0 < card("run")["searched_steps"] < 5000 and card("run")["helped_by_search"]
+    monkeypatch.setattr(Tiring, "interrupts", False)
+    result = calibgym.train(Tiring, out="run", resume=True)
+    assert result.error >= found - 1e-9 and 6000 <= card("run")["searched_steps"] < 7000
 
 
 @pytest.mark.parametrize("writes", [0, 1, 2])

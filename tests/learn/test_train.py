@@ -53,7 +53,7 @@ def test_the_command_leaves_an_agent_a_curve_and_a_table(cli):
         word in done.out
         for word in ("trained agent", "greedy", "rule(", "a short search", "runs/ppo/curve.png")
     )
-    files = {"card.json", "weights.npz", "checkpoint.npz", "curve.csv", "curve.png", "tensorboard"}
+    files = {"card.json", "weights.npz", "checkpoint.npz", "curve.csv", "curve.png", "tensorboard", "network"}
     assert {path.name for path in Path("runs/ppo").iterdir()} == files
     assert b"rollout/dce" in b"".join(contents("runs/ppo/tensorboard").values())
     stored = card("runs/ppo")
@@ -181,6 +181,8 @@ def test_a_damaged_checkpoint_is_refused_and_kept(root, damage):
         (["--role", "forecaster", "--policy", "stretch"], "role='nature'"),
         (["-d", 2, "-d", 3, "--policy", "stretch"], "several values of n_outcomes"),
         (["uniform", "-T", 10**6, "--policy", "stretch"], "past the limit"),
+        (["uniform", "-d", 2, "-T", 10_000, "--attributes", 500], "a search with"),
+        (["uniform", "-d", 2, "-T", 10_000, "--attributes", 500, "--policy", "rule"], "a search with"),
         (["--role", "forecaster", "--policy", "rule"], "role='nature'"),
         (["uniform", "treecal", "--policy", "rule"], "one forecaster in one game"),
         (["-T", 8, "-T", 16, "--start", "search"], "one forecaster in one game"),

@@ -12,8 +12,6 @@ from calibgym.game.streams import Streams, sample
 from calibgym.limits import MAX_OUTCOMES
 from calibgym.metrics.registry import is_built_in
 from calibgym.naming.spec_text import parse_spec
-from calibgym.players.adversaries.phases import Phases
-from calibgym.players.adversaries.sequence import Sequence
 from calibgym.players.policies.networks import NETWORKS, ONE_SIZE, Weights
 from calibgym.players.policies.policy_players import PolicyAdversary, PolicyForecaster, PolicyPlayer
 from calibgym.players.policies.stretches import stretch_ends
@@ -83,14 +81,15 @@ class BuiltInAgent(Agent, AdversaryWrapper):
         """It plays any d and T: outcomes and days wrap round, and a rule drops the weights past d."""
         (_, name, args, kwargs), d = self._call, game.n_outcomes
         fitted = {term: kwargs[term][:d] for term in ("favour", "late") if term in kwargs}
-        made = built_in(name, "nature")(*args, **kwargs | fitted, **self.design.sequence or {})
-        if isinstance(made, Phases):
-            return Phases([pattern % d for pattern in made.patterns], made.shares)
-        if isinstance(made, Sequence):
+        make: Any = built_in(name, "nature")
+        made = make(*args, **kwargs | fitted, **self.design.sequence or {})
+        if name == "phases":
+            made = make([pattern % d for pattern in made.patterns], made.shares)
+        elif name == "sequence":
             days = np.arange(game.horizon) % len(made.outcomes)
             contexts = None if made.contexts is None else made.contexts[days]
             hints = None if made.hints is None or made.n_outcomes != d else made.hints[days]
-            return Sequence(made.outcomes[days] % d, contexts=contexts, hints=hints)
+            made = make(made.outcomes[days] % d, contexts=contexts, hints=hints)
         return cast(BatchAdversary, made)
 
     def check(self, game: Game) -> None:
