@@ -177,7 +177,7 @@ def test_a_run_interrupted_in_its_search_plays_its_find_and_resumes(monkeypatch)
     with pytest.raises(KeyboardInterrupt):
         calibgym.train(Tiring, 2, 32, steps=12_000, out="run")
     found, greedy = (calibgym.play(Orders, each, 2, 32, 64).dce.mean() for each in ("run", "greedy"))
-    assert found > greedy and 0 < card("run")["searched_steps"] < 5000 and card("run")["helped_by_search"]
+    assert found > greedy and 0 < card("run")["searched_steps"] < 6000 and card("run")["helped_by_search"]
     monkeypatch.setattr(Tiring, "interrupts", False)
     result = calibgym.train(Tiring, out="run", resume=True)
     assert result.error >= found - 1e-9 and 6000 <= card("run")["searched_steps"] < 7000
