@@ -6,10 +6,13 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from calibgym.attack.scripted import SAMPLED, scripted_adversary
+from calibgym.attack.scripted import SAMPLED, scripted_adversary, spec_of
 from calibgym.game.batch import BatchAdversary, BatchForecaster
+from calibgym.game.definition import Game
+from calibgym.players.adversaries.phases import Phases
+from calibgym.players.adversaries.rule import Rule
 from calibgym.players.adversaries.sequence import Sequence
-from calibgym.players.specs import batch_adversary
+from calibgym.players.specs import batch_adversary, name_of
 from calibgym.search.choices import Choices
 
 Kind = Literal["scripted", "given", "rule", "phases", "sequence"]
@@ -25,6 +28,17 @@ class Attack:
     player: BatchAdversary | None = None
 
     @classmethod
+    def given(cls, adversary: BatchAdversary, game: Game) -> Self:
+        """It is of one of the search's own kinds if it can be, so that it can be stored."""
+        if type(adversary) is Rule:
+            return cls("rule", adversary.formula.spec(adversary.hint_levels))
+        if type(adversary) is Phases:
+            return cls("phases", adversary.spec)
+        if type(adversary) is Sequence and len(adversary.outcomes) == game.horizon:
+            return cls("sequence", SEARCH, adversary)
+        return cls("given", name_of(adversary), adversary)
+
+    @classmethod
     def of_script(cls, script: np.ndarray, choices: Choices) -> Self:
         sequence = Sequence(script[:, 0], contexts=choices.contexts(script), hints=choices.hints(script))
         return cls("sequence", SEARCH, sequence)
@@ -37,6 +51,11 @@ class Attack:
     @property
     def samples_copies(self) -> bool:
         return self.kind == "scripted" and self.name.startswith(SAMPLED)
+
+    @property
+    def spec(self) -> str | None:
+        """The text that plays it, if it has one. A sequence has its moves in its record."""
+        return spec_of(self.name) if self.kind == "scripted" else None if self.player else self.name
 
     def adversary(self, forecaster: BatchForecaster) -> BatchAdversary:
         """Some scripted attacks hold copies of the forecaster."""

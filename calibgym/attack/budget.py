@@ -3,6 +3,8 @@
 from dataclasses import dataclass, field
 
 from calibgym.attack.target import Target, slowness
+from calibgym.game.batch import BatchForecaster
+from calibgym.game.definition import Game
 from calibgym.limits import whole_number
 from calibgym.search.choices import Choices
 from calibgym.search.costs import day_nanoseconds, is_vector
@@ -15,7 +17,7 @@ SCRIPTS, PROOF, RACING, MEASURING = 0.06, 0.2, 0.03, 0.02
 FINISH = 0.2  # of the searches' days, to go on from the best of the runs
 WITHOUT_HINTS = 0.5  # a run that gives no hints is this long beside one that does
 READABLE_AFTER_PROOF = 0.05
-STUDY = 0.3  # of the default, for a study that attacks many forecasters
+_STUDY = 0.3  # of a minute
 
 _DEFAULT_NANOSECONDS = 45 * 10**9
 _WIDE_BATCH_GAIN = 1.6  # a day of a batch forecaster is cheaper in a search than in a few games
@@ -31,12 +33,22 @@ def check_budget(budget: int | None) -> int | None:
 def default_budget(target: Target) -> int:
     """The days that one core plays in under a minute, or fewer in a small game."""
     cost = day_nanoseconds(target.forecaster, target.game) * slowness(target)
-    return days_in_a_minute(
+    return _days_in_a_minute(
         target.choices, int(cost / _WIDE_BATCH_GAIN) if is_vector(target.forecaster) else cost
     )
 
 
-def days_in_a_minute(choices: Choices, nanoseconds_a_day: int) -> int:
+def standard_days(forecaster: BatchForecaster, game: Game) -> int:
+    """About a minute's worth, reckoned without playing. Stress tests store it, so it must not change."""
+    return _days_in_a_minute(Choices(game), day_nanoseconds(forecaster, game))
+
+
+def study_budget(forecaster: BatchForecaster, game: Game) -> int:
+    """The default for each of the many attacks of a study."""
+    return max(1, int(_STUDY * standard_days(forecaster, game)))
+
+
+def _days_in_a_minute(choices: Choices, nanoseconds_a_day: int) -> int:
     affordable = max(1, _DEFAULT_NANOSECONDS // nanoseconds_a_day)
     ample = _AMPLE_GAMES_PER_CHOICE * sum(choices.sizes) * choices.game.horizon**2
     if (all_days := exhaustive_days(choices)) is not None and all_days <= affordable:

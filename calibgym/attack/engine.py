@@ -18,7 +18,6 @@ from calibgym.attack.target import Target
 from calibgym.display.terminal import progress_bar
 from calibgym.game.batch import BatchAdversary
 from calibgym.players.sizing import misfit
-from calibgym.players.specs import name_of
 from calibgym.search.exhaustive import exhaustive_days
 from calibgym.search.matrix_search import matrix_decides
 from calibgym.search.run import READABLE
@@ -35,7 +34,7 @@ _MET = 1e-8  # a ceiling allows for rounding
 
 @dataclass(frozen=True)
 class Found:
-    """The strongest `attack`, with its `error` and `interval` on fresh games.
+    """The strongest `attack`, with its `error` and `interval` on so many fresh `games`.
 
     `finds` has the strongest sequence, rule and phases that were met, and `run_errors` what each independent
     run reached. `long_enough` says that their agreement would mean something. `draws_matter` if one sequence
@@ -55,6 +54,7 @@ class Found:
     draws_matter: bool
     steps: list[tuple[int, str, int, float]]
     curve: list[tuple[int, float]]
+    games: int
 
     @property
     def exact(self) -> bool:
@@ -94,13 +94,14 @@ def find_worst(
     progress: bool = False,
     watch: Callable[[int, Attack], None] | None = None,
 ) -> Found:
-    """The worst attack that `budget` days find. However small that is, it plays a few dozen games.
+    """The worst attack that `budget` days find. However small that is, it plays up to 100 games, or
+    200 against a private forecaster.
 
     `starts` are raced if they fit the game, and the first run climbs from them, even if they are sequences
     of another length. `state` is the proof's. `watch` is told the days played and a good attack now and then.
     It and `progress` need the jobs to run in this process.
     """
-    given = [each if isinstance(each, Attack) else Attack("given", name_of(each), each) for each in starts]
+    given = [each if isinstance(each, Attack) else Attack.given(each, target.game) for each in starts]
     with progress_bar("attacking", budget, progress) as report:
         engine = _Engine(target, budget, plan, run_jobs or _run_here, report if progress else None, watch)
         found = engine.find(given, state)
@@ -149,8 +150,7 @@ class _Engine:
         """Beside the given attacks. It gives back the strongest script."""
         target, days = self.target, self.budget.share(shares.SCRIPTS)
         scripted = scripted_attacks(target, self.plan.scripted)
-        affordable = int((np.cumsum([self.race.cost(each) for each in scripted]) <= days).sum())
-        leaders = [self._strongest(scripted[: max(2, affordable)], days, "scripts")] if scripted else []
+        leaders = [self._strongest(scripted, days, "scripts")] if scripted else []
         forecaster, game = target.forecaster, target.game
         fitting = [each for each in given if not misfit([forecaster, each.adversary(forecaster)], game)]
         if fitting and not self.plan.only_sequences:
@@ -231,10 +231,10 @@ class _Engine:
             attack = race.strongest([*filter(None, [readable]), attack, *others], days)
         days = max(0, min(budget.share(shares.MEASURING), budget.left - (race.days - before)))
         beside = readable is not None and readable is not attack and race.is_random(readable)
-        error, interval = race.measure(attack, days * 3 // 4 if beside else days)
+        (error, interval), games = race.measure(attack, days * 3 // 4 if beside else days)
         readable_error = None if readable is None else error if readable is attack else race.mean(readable)
         if readable and beside:
-            readable_error = race.measure(readable, days // 4).mean
+            readable_error = race.measure(readable, days // 4)[0].mean
         budget.spend("measuring", race.days - before, error)
         long_enough = self.tries >= max(_FEWEST_TRIES, _FEWEST_TRIES_A_DAY * self.target.game.horizon)
         draws_matter = race.is_random(finds["sequence"]) or (
@@ -242,7 +242,7 @@ class _Engine:
         )
         return Found(
             attack, error, interval, finds, readable, readable_error, ceiling, tried_all, self.run_errors,
-            long_enough, draws_matter, budget.steps, self.curve,
+            long_enough, draws_matter, budget.steps, self.curve, games,
         )  # fmt: skip
 
     def _strongest(

@@ -47,15 +47,15 @@ class Race:
     def is_random(self, attack: Attack) -> bool:
         return bool(np.ptp(self._errors[attack]) >= SAME_SCORE)
 
-    def measure(self, attack: Attack, days: int) -> Estimate:
-        """On games that chose nothing. Even a steady score gets several, as it may be random now and then."""
+    def measure(self, attack: Attack, days: int) -> tuple[Estimate, int]:
+        """With the number of games, which chose nothing. A steady score too may be random now and then."""
         games = min(max(FEWEST_FRESH_GAMES, days // self.cost(attack)), _MOST_FRESH_GAMES)
         steady = attack in self._errors and not self.is_random(attack)
         errors = self._play(attack, min(games, _STEADY_GAMES) if steady else games, "fresh")
         if np.ptp(errors) >= SAME_SCORE and games >= 2 * len(errors):
             errors = self._play(attack, games - len(errors), "fresh")
         # The mean of two equal numbers is exact, so a replay gives the very same figure.
-        return estimate(errors if np.ptp(errors) else errors[:2], self.target.game)
+        return estimate(errors if np.ptp(errors) else errors[:2], self.target.game), len(errors)
 
     def cost(self, attack: Attack) -> int:
         """The forecaster's days in one game."""

@@ -4,13 +4,10 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from calibgym.attack.attacks import Attack
-from calibgym.attack.scripted import GENERALIST, QUICK_GREEDY, SAMPLING, WHAT_IT_DOES, gives_hints, suited
+from calibgym.attack.scripted import QUICK_GREEDY, WHAT_IT_DOES, gives_hints, suited
 from calibgym.attack.target import Target
 from calibgym.players.sizing import misfit
 from calibgym.search.run import METHODS
-
-# The likeliest to win come first, since a small budget stops early.
-_FIRST = ("greedy", QUICK_GREEDY, "least_likely", "lying_hints", "fixed_hint+greedy", GENERALIST, *SAMPLING)
 
 
 class Plan(NamedTuple):
@@ -18,7 +15,7 @@ class Plan(NamedTuple):
     the search's `methods`. With `only_sequences`, any other find serves just as a start.
     """
 
-    scripted: tuple[str, ...] = tuple(dict.fromkeys((*_FIRST, *WHAT_IT_DOES)))
+    scripted: tuple[str, ...] = tuple(WHAT_IT_DOES)
     prove: bool = True
     try_all: bool = True
     methods: tuple[str, ...] = METHODS

@@ -13,6 +13,7 @@ from calibgym.jobs.executors import Workers
 from calibgym.jobs.portable import PortableJob
 from calibgym.jobs.resuming import AnyKey, Job, Key, Resumer, UsersCode
 from calibgym.jobs.saved import Record, SavedJobs
+from calibgym.version import __version__
 
 
 class Runner:
@@ -36,6 +37,11 @@ class Runner:
             if waiting and resumer.saved.claimed:  # a job that failed or was stopped may have written too
                 resumer.files.save()
         return {key: records[key] for key in jobs}
+
+    def earlier_record(self, key: Key) -> Record | None:
+        """The job's record, if another release saved one. Searches improve, so theirs would not repeat."""
+        saved = self.saved.load(key) if self.saved else None
+        return saved.record if saved and saved.calibgym != __version__ else None
 
     def run_here(self, key: Key, job: Job) -> Record:
         """One job in this process, where it can write files and show a bar of its own."""

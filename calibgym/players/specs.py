@@ -6,13 +6,23 @@ from functools import partial
 from pathlib import Path
 from typing import Any, cast
 
+import numpy as np
+
 from calibgym.errors import CalibgymError, brief, failing_as, suggest
-from calibgym.files import StrPath
+from calibgym.files import StrPath, read_document
 from calibgym.game.batch import BatchAdversary, BatchForecaster, BatchPlayer
 from calibgym.game.protocol import Adversary, Forecaster, Player, VectorForecaster
 from calibgym.naming.spec_text import parse_spec
 from calibgym.naming.user_code import construct, load
-from calibgym.players.registry import ADVERSARIES, FIRST_ADVERSARIES, FIRST_FORECASTERS, FORECASTERS, built_in
+from calibgym.players.adversaries.sequence import Sequence
+from calibgym.players.registry import (
+    ADVERSARIES,
+    FIRST_ADVERSARIES,
+    FIRST_FORECASTERS,
+    FORECASTERS,
+    SCRIPTED_ADVERSARIES,
+    built_in,
+)
 from calibgym.players.users.lifted import Lifted, LiftedAdversary, LiftedForecaster, keep_weights
 from calibgym.players.users.original import Original
 from calibgym.players.users.tensors import copy_without_graphs
@@ -20,6 +30,7 @@ from calibgym.players.users.vector import LiftedVectorForecaster
 from calibgym.randomness.global_generators import made_under
 
 PlayerSpec = StrPath | Player | type[Player]
+WORST_CASE, WORST_CASE_VERSION = "worst.json", 1
 
 
 def make_forecaster(spec: PlayerSpec, /, **arguments: Any) -> Forecaster:
@@ -105,6 +116,10 @@ def _from_instance(spec: Any) -> Any:
 def _from_text(text: str, arguments: dict[str, Any], side: type[Player]) -> Player:
     names = FORECASTERS if side is Forecaster else ADVERSARIES
     if _names_a_folder(text, names):
+        if (path := Path(text, WORST_CASE).expanduser()).is_file() and not path.with_name(
+            "card.json"
+        ).exists():
+            return _stored_attack(path, arguments)
         from calibgym.players.policies.agent_folder import load_agent
 
         return load_agent(Path(text).expanduser(), **arguments)
@@ -116,7 +131,9 @@ def _from_text(text: str, arguments: dict[str, Any], side: type[Player]) -> Play
     elif call.name in FORECASTERS or call.name in ADVERSARIES:
         player_class = built_in(call.name, "forecaster" if side is Forecaster else "nature")
     elif call.name == "worst" and side is Adversary:
-        raise CalibgymError("worst plays only in tournament and scaling: here, use explain or best_response")
+        raise CalibgymError(
+            "worst plays only in tournament and scaling: here, use worst_case or calibgym worst"
+        )
     else:
         raise CalibgymError(
             f"unknown {side.__name__.lower()} {brief(call.name, 30)}: {suggest(call.name, names)}"
@@ -128,11 +145,36 @@ def _from_text(text: str, arguments: dict[str, Any], side: type[Player]) -> Play
     return player
 
 
+def _stored_attack(path: Path, arguments: dict[str, Any]) -> Player:
+    """A file is data, so its spec may name only a built-in."""
+    if arguments:
+        raise CalibgymError(f"the attack in {path.parent} takes no arguments")
+    attack: Any = read_document(path, "worst", WORST_CASE_VERSION).get("attack")
+    if isinstance(attack, dict) and attack.get("spec", "") is None and "outcomes" not in attack:
+        raise CalibgymError(
+            f"the strongest attack in {path.parent} was {brief(attack.get('name'))}, which no file can hold: "
+            "call worst_case again with that folder as out, and play its adversary"
+        )
+    with failing_as(f"{path} is damaged"):
+        if attack["spec"] is None:
+            hints = attack["hints"] and np.array(attack["hints"], float)  # null is NaN
+            return Sequence(attack["outcomes"], contexts=attack["contexts"], hints=hints)
+        call = parse_spec(attack["spec"])
+        if not call or call.place or call.name not in (*SCRIPTED_ADVERSARIES, "generalist", "rule", "phases"):
+            raise CalibgymError(f"{brief(attack['spec'])} is not one of the built-in attacks")
+        return construct(built_in(call.name, "nature"), call.name, call.args, call.kwargs)
+
+
+def holds_a_player(folder: str) -> bool:
+    """A trained agent, or the attack that `worst_case` found."""
+    # os.path, unlike Path, takes a name that is too long for a path.
+    return any(os.path.isfile(f"{folder}/{name}") for name in ("card.json", WORST_CASE))  # noqa: PTH113
+
+
 def _names_a_folder(text: str, names: Mapping[str, str]) -> bool:
     """A name that was not always a built-in's gives way to a user's agent of that name."""
     if text in names:
-        return text not in (*FIRST_FORECASTERS, *FIRST_ADVERSARIES) and Path(text, "card.json").is_file()
-    # os.path, unlike Path, takes a name that is too long for a path.
+        return text not in (*FIRST_FORECASTERS, *FIRST_ADVERSARIES) and holds_a_player(text)
     return os.path.isdir(os.path.expanduser(text))  # noqa: PTH111, PTH112
 
 

@@ -1,5 +1,6 @@
 """MAP-Elites: the best of each kind of sequence breeds, so that no family is crowded out while it is weak."""
 
+import math
 from collections.abc import Sequence
 from typing import Generic, TypeVar
 
@@ -65,25 +66,34 @@ def _kinds(outcomes: np.ndarray) -> np.ndarray:
     return np.asarray(np.ravel_multi_index(tuple(steps.T), sizes, mode="clip"))
 
 
-def breed_sequences(scorer: SequenceScorer, moves: Moves, starts: Pool, games: int, kept: int) -> Pool:
-    """The best of the `kept` best kinds, after so many games. Children come of moves that shift the days."""
-    archive: Archive[np.ndarray] = Archive(scorer.rng)
-    archive.add(list(starts.sequences), starts.sequences[:, :, 0], starts.errors)
-    rounds, count = rounds_of(scorer, games)
-    sown = int(_SOWING_SHARE * rounds)
-    for number in range(rounds):
-        if number < sown:
-            children = filled_out(scorer, _sown(scorer, count))
-        else:
-            done = (number - sown) / (rounds - sown)
-            children = np.array(archive.parents(count, done))
-            for child, mate in zip(children, archive.parents(count, done), strict=True):
-                moves.shift(child, mate)
-        errors = scorer.play(children)[0]
-        archive.add([child.copy() for child in children], children[:, :, 0], errors)
-        scorer.note(errors)
-    merits, sequences = zip(*archive.ranked()[:kept], strict=True)
-    return Pool(np.array(sequences), np.array(merits))
+class SequenceSearch:
+    """Its children come of moves that shift the days. It can be run more than once, and then goes on.
+
+    It takes no other method's finds, whose offspring would fill the archive before a better family had grown.
+    """
+
+    def __init__(self, scorer: SequenceScorer, moves: Moves) -> None:
+        self._scorer, self._moves, self._sowing = scorer, moves, _SOWING_SHARE
+        self._archive: Archive[np.ndarray] = Archive(scorer.rng)
+
+    def run(self, games: int, kept: int) -> Pool:
+        """The best of each of the `kept` best kinds."""
+        scorer, archive = self._scorer, self._archive
+        rounds, count = rounds_of(scorer, games)
+        sown, self._sowing = math.ceil(self._sowing * rounds), 0
+        for number in range(rounds):
+            if number < sown:
+                children = filled_out(scorer, _sown(scorer, count))
+            else:
+                parents = archive.parents(2 * count, (number - sown) / (rounds - sown))
+                children = np.array(parents[:count])
+                for child, mate in zip(children, parents[count:], strict=True):
+                    self._moves.shift(child, mate)
+            errors = scorer.play(children)[0]
+            archive.add([child.copy() for child in children], children[:, :, 0], errors)
+            scorer.note(errors)
+        merits, sequences = zip(*archive.ranked()[:kept], strict=True)
+        return Pool(np.array(sequences), np.array(merits))
 
 
 def _sown(scorer: SequenceScorer, count: int) -> np.ndarray:

@@ -28,11 +28,14 @@ def beam(scorer: SequenceScorer, games: int) -> Pool | None:
     if not can_branch(forecaster, game):
         return None
     loop, steps = DailyLoop(game, 1, forecaster, None, private=False), []
+    apart = 1e-8 * scorer.rng.random(game.n_outcomes)
     loop.start(scorer.fresh_seed())
     for _ in range(game.horizon):
-        totals = (loop.ledger.total()[:, None] + loop.ledger.gains()).ravel()
+        # A game and its mirror image often tie and then fare differently, so the outcome tells them apart.
+        totals = (loop.ledger.total()[:, None] + loop.ledger.gains()).round(7) + apart
+        totals = totals.ravel()
         order = scorer.rng.permutation(len(totals))  # so that two runs break their ties differently
-        kept = order[np.unique(-totals[order].round(9), return_index=True)[1][:width]]
+        kept = order[np.unique(-totals[order], return_index=True)[1][:width]]
         parents, outcomes = np.divmod(kept, game.n_outcomes)
         loop.keep(parents)
         loop.play_day(outcomes=outcomes)

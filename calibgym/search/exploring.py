@@ -12,10 +12,10 @@ from calibgym.search.scorer import SequenceScorer
 _KEPT = 2
 _EXCERPT_PARTS = (1, 3, 6)
 _EXCERPTS = sum(2 * parts - 1 for parts in _EXCERPT_PARTS)
-_LONGEST_WORD = 12
+_LONGEST_WORD, _FEWEST_WORDS = 12, 128
 
 
-def explore(scorer: SequenceScorer, games: int) -> list[Pool]:
+def explore(scorer: SequenceScorer, games: int) -> Pool | None:
     """Try about `games` scripts of several kinds, and keep the best few of each.
 
     A script's last quarter is left to greedy, which shows up a forecaster that has gone bad in any way.
@@ -24,20 +24,27 @@ def explore(scorer: SequenceScorer, games: int) -> list[Pool]:
     pools, ending = [], scorer.game.horizon - scorer.game.horizon // 4
     if constants := min(scorer.game.n_outcomes, games // 20):
         pools.append(best_of(_constants(scorer, constants), 1))
-    first = [(_noise, 0.2), (_reactions, 0.5)] if scorer.choices.wide else [(_noise, 0.7)]
-    for kind, share in [*first, (_streaks, 0.15), (_words, 0.1)]:
-        count = int(share * games)
-        if count <= 2 * _KEPT * _EXCERPTS:
+    words = min(0.4, max(0.1, _FEWEST_WORDS / games))
+    rest = [(_noise, 0.2), (_reactions, 0.6)] if scorer.choices.wide else [(_noise, 0.8)]
+    for kind, share in [
+        (_words, words),
+        *((kind, share * (0.95 - words)) for kind, share in (*rest, (_streaks, 0.2))),
+    ]:
+        if not (count := int(share * games)):
             continue
+        excerpted = min(_KEPT, count // (2 * _EXCERPTS))
         overall = endings = Pool(scorer.choices.scripts(np.empty((0, scorer.game.horizon))), np.empty(0))
-        for numbers in batches(count - _KEPT * _EXCERPTS, scorer.width):
+        for numbers in batches(count - excerpted * _EXCERPTS, scorer.width):
             scripts = filled_out(scorer, kind(scorer, numbers, scorer.game.n_outcomes))
             scripts[:, ending:, 0] = scripts[:, ending:, 0].clip(max=OPEN)
             before, errors = scorer.play(scripts, (ending,))
             overall = best_of([overall, Pool(scripts, errors)], _KEPT)
             endings = best_of([endings, Pool(scripts, errors - before)], _KEPT)
-        pools += [overall, *(_best_excerpt(scorer, script, ending) for script in endings.sequences)]
-    return pools
+        pools += [
+            overall,
+            *(_best_excerpt(scorer, script, ending) for script in endings.sequences[:excerpted]),
+        ]
+    return best_of(pools, 4 * _KEPT) if pools else None
 
 
 def filled_out(scorer: SequenceScorer, outcomes: np.ndarray) -> np.ndarray:
@@ -126,5 +133,5 @@ def _streaks(scorer: SequenceScorer, numbers: np.ndarray, d: int) -> np.ndarray:
 def _words(scorer: SequenceScorer, numbers: np.ndarray, d: int) -> np.ndarray:
     """A short word, over and over."""
     words = scorer.rng.integers(d, size=(len(numbers), _LONGEST_WORD))
-    lengths = scorer.rng.integers(2, _LONGEST_WORD + 1, size=(len(numbers), 1))
+    lengths = 2 + numbers[:, None] % (_LONGEST_WORD - 1)
     return np.take_along_axis(words, np.arange(scorer.game.horizon) % lengths, axis=1)

@@ -70,11 +70,12 @@ class Moves:
         stretch, before, after = script[start : start + size], script[:start], script[start + size :]
         run = stretch[:1].repeat(size, axis=0)
         run[:, 0] = self._below(self._d)
+        again = stretch[np.arange(horizon if way in (2, 3) else 0) % size]
         parts = [
             (before, after, script[-size:]),  # delete it, and play the last days twice
             (before, stretch, stretch, after),
-            (before, *[stretch] * -((start - horizon) // size)) if way == 2 else (),
-            [stretch] * -(-horizon // size) if way == 3 else (),
+            (before, again),
+            (again,),
             (before, run, stretch, after),
             (before, mate[source : source + size], stretch, after),
             (before, mate[start:]),

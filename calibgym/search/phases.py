@@ -167,7 +167,7 @@ def spec_of(schedule: Schedule) -> str:
     patterns, ends = [list(pattern) for pattern, _ in schedule], [end for _, end in schedule]
     for digits in itertools.count(1):
         parts = np.diff([0, *(end * 10**digits // ends[-1] for end in ends)])
-        shares = (parts / 10**digits).tolist()
-        if Phases(patterns, shares).first_days(ends[-1])[1:].tolist() == ends[:-1]:
+        phases = Phases(patterns, parts / 10**digits)
+        if phases.first_days(ends[-1])[1:].tolist() == ends[:-1]:
             break
-    return f"phases({patterns}, {shares})"
+    return phases.spec

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -13,33 +14,32 @@ from calibgym.players.sizing import misfit
 from calibgym.players.specs import batch_adversary
 from calibgym.randomness.seeds import derive_seed
 from calibgym.search.annealing import finish, race
-from calibgym.search.archive import breed_sequences
+from calibgym.search.archive import SequenceSearch
 from calibgym.search.beam import beam
-from calibgym.search.choices import Choices
+from calibgym.search.choices import Choices, HintLevels
 from calibgym.search.exhaustive import try_all
 from calibgym.search.exploring import explore
 from calibgym.search.matrix_search import matrix_decides, search_matrix
 from calibgym.search.moves import Moves
 from calibgym.search.phases import PhaseSearch
-from calibgym.search.ranking import Pool, best_of, scored
+from calibgym.search.ranking import Pool, best_of, look_for_noise, scored, winner
 from calibgym.search.rules import default_rule_budget, learn_rule
 from calibgym.search.scorer import SequenceScorer
 from calibgym.search.starts import designed_starts, given_starts, scripted_starts
 
+Stage = Callable[[SequenceScorer, Moves, Pool, int], Pool]
+
 READABLE = ("rule", "phases")
 METHODS = (*READABLE, "beam", "patterns", "noise", "archive", "annealing")
 
-# Each method's share of the run, and the most games that it is given.
-_SHARES = {
-    "short games": (0.25, 4_000),
-    "rule": (0.12, 8_000),
-    "phases": (0.1, 6_000),
-    "beam": (0.08, 2_100),
-    "noise": (0.1, 10_000),
-    "archive": (0.15, np.inf),
-}
-_WIDE_RULE_FACTOR = 2  # the worst contexts and hints are often regular ones, which only rules find
-_MORE_PHASES = 3  # the most turns that they may have
+# Each method's share of the run and the most games that it gets, and the same for a second turn.
+_SHARES = {"rule": (0.08, 4_000), "phases": (0.12, 4_000), "beam": (0.07, 2_100), "noise": (0.1, 8_000)}
+_SHARES |= {"archive": (0.12, 10**9)}
+_SECOND_SHARES = {"rule": (0.15, 8_000), "phases": (0.4, 12_000), "archive": (0.35, 10**9)}
+_CLIMBING = 1.015  # a method has a second turn if its first raised the run's error by this factor
+_SHORT_SHARE, _SHORT_GAMES = 0.25, (200, 4_000)
+_WEIGHTS_SHARE = 0.7  # of what is left
+_JUDGING_SHARE, _MOST_JUDGING_GAMES = 0.04, 1_000  # for each method, where the score is random
 _RACE_SHARE = 0.55  # of what annealing has
 _FEWEST_GAMES, _FEWEST_RULE_GAMES = 16, 40
 _SHORT_HORIZON, _LONG_HORIZON = 256, 1_024
@@ -72,14 +72,19 @@ class Run:
             found.append(
                 scored(scorer, np.concatenate([scripted_starts(scorer), given_starts(scorer, starts)]), 2)
             )
-        self._learn_rule([each.formula.spec(each.hint_levels) for each in starts if isinstance(each, Rule)])
-        if matrix_decides(scorer.forecaster, scorer.game) and "annealing" in self.methods:
-            self._evolve_phases(starts)
+        if "annealing" in self.methods and matrix_decides(scorer.forecaster, scorer.game):
+            self._find_readable(starts)
             if self._on_the_matrix():
                 return
         if not self._on_the_weights(starts):
-            self._open(starts)
-        self._climb()
+            self._open()
+        self._find_readable(starts)
+        look_for_noise(scorer, self.pool, self.days)
+        if not scorer.noisy:
+            self._take_turns("archive", partial(SequenceSearch(scorer, self._moves).run, kept=_KEPT))
+        if "annealing" in self.methods:
+            self._anneal("race", race, _RACE_SHARE)
+            self._anneal("annealing", finish, 1)
 
     def try_all(self) -> None:
         with self._step("every sequence") as found:
@@ -87,81 +92,82 @@ class Run:
         self.pool = pool
 
     def finish(self, sequences: np.ndarray) -> None:
-        """Go on from the finalists of other runs."""
+        """Go on from the winners of other runs."""
         with self._step("starts") as found:
             found.append(scored(self.scorer, sequences, 2))
-        self._finish()
+        self._anneal("annealing", finish, 1)
 
-    def _finish(self) -> None:
-        with self._step("annealing") as found:
-            found += finish(self.scorer, self._moves, self.pool, self.scorer.games_until(self.days))
-
-    def _open(self, starts: Sequence[BatchAdversary]) -> None:
+    def _open(self) -> None:
+        """The methods that need no start."""
         scorer = self.scorer
-        if games := self._allowed("beam"):
-            with self._step("beam") as found:
-                found += filter(None, [beam(scorer, games)])
+        self._take_turns("beam", partial(beam, scorer))
         if "patterns" in self.methods:
             with self._step("patterns") as found:
                 found += designed_starts(scorer, scorer.games_until(self.days))
-        if games := self._allowed("noise"):
-            with self._step("noise") as found:
-                found += explore(scorer, games)
-        self._evolve_phases(starts)
+        self._take_turns("noise", partial(explore, scorer))
 
-    def _climb(self) -> None:
-        """The archive goes on for as long as it gains, and annealing has the rest."""
+    def _find_readable(self, starts: Sequence[BatchAdversary]) -> None:
+        rules = [each.formula.spec(each.hint_levels) for each in starts if isinstance(each, Rule)]
+        if "rule" not in self.readable:
+            self._take_turns("rule", partial(self._learn_rule, rules))
+        if "phases" not in self.readable and not self.scorer.choices.wide:
+            search = PhaseSearch(self.scorer, [each for each in starts if isinstance(each, Phases)])
+            self._take_turns("phases", partial(self._evolve_phases, search))
+
+    def _take_turns(self, method: str, search: Callable[[int], Pool | None]) -> None:
+        """A method that takes the lead has a second turn. Without annealing the methods share every game."""
+        if method not in self.methods:
+            return
+        alone = {method: (1 / len(self.methods), 10**9)}
+        for shares in (_SHARES, _SECOND_SHARES) if "annealing" in self.methods else (alone,):
+            share, most = shares.get(method, (0, 0))
+            games, before = (
+                min(int(share * self._games), most, self.scorer.games_until(self.days)),
+                self.pool.errors[0],
+            )
+            if games < _FEWEST_GAMES:
+                return
+            with self._step(method) as found:
+                found += filter(None, [search(games)])
+            if self.pool.errors[0] <= _CLIMBING * before:
+                return
+
+    def _anneal(self, method: str, stage: Stage, share: float) -> None:
         scorer = self.scorer
-        if scorer.games_until(self.days) >= 4 * _KEPT:  # some forecasters are random only now and then
-            self.pool = best_of([scored(scorer, self.pool.sequences, 2)], _KEPT)
-        if not scorer.noisy and (games := self._allowed("archive")):
-            with self._step("archive") as found:
-                found.append(breed_sequences(scorer, self._moves, self.pool, games, _KEPT))
-        if "annealing" in self.methods:
-            with self._step("race") as found:
-                found += race(
-                    scorer, self._moves, self.pool, int(_RACE_SHARE * scorer.games_until(self.days))
-                )
-            self._finish()
+        share *= 1 - _JUDGING_SHARE * self._games / max(1, scorer.games_until(self.days)) * scorer.noisy
+        with self._step(method) as found:
+            found.append(
+                stage(scorer, self._moves, self.pool, max(0, int(share * scorer.games_until(self.days))))
+            )
 
-    def _evolve_phases(self, starts: Sequence[BatchAdversary]) -> None:
-        """They go on for as long as they lead."""
-        if self.scorer.choices.wide or "phases" in self.readable:
-            return
-        search = PhaseSearch(self.scorer, [each for each in starts if isinstance(each, Phases)])
-        for _ in range(_MORE_PHASES):
-            if not (games := self._allowed("phases")):
-                break
-            before = self.pool.errors[0]
-            with self._step("phases") as found:
-                self.readable["phases"], pool = search.run(games)
-                found.append(pool)
-            if pool.errors[0] <= before:
-                break
+    def _evolve_phases(self, search: PhaseSearch, games: int) -> Pool:
+        self.readable["phases"], pool = search.run(games)
+        return pool
 
-    def _learn_rule(self, starts: list[str]) -> None:
-        scorer, choices = self.scorer, self.scorer.choices
-        if (games := self._allowed("rule") * _WIDE_RULE_FACTOR**choices.wide) < _FEWEST_RULE_GAMES:
-            return
+    def _learn_rule(self, starts: list[str], games: int) -> Pool | None:
+        scorer, choices, copies = self.scorer, self.scorer.choices, 1 + self.scorer.twinned
+        if (
+            games := games * (1 + choices.wide) // copies
+        ) < _FEWEST_RULE_GAMES:  # only rules find regular hints
+            return None
         days = min(games * scorer.game.horizon, 2 * default_rule_budget(scorer.forecaster, scorer.game))
-        levels = _RULE_HINT_LEVELS if choices.any_hints else choices.hint_levels
-        with self._step("rule") as found:
-            rule = learn_rule(
-                scorer.forecaster, scorer.game, scorer.seed, budget=days // (1 + scorer.twinned),
-                terms=_RULE_TERMS, starts=starts, hint_levels=levels,
-            )  # fmt: skip
-            scorer.charge(rule.days * (1 + scorer.twinned))
-            self.readable["rule"] = rule.spec
-            found.append(scored(scorer, given_starts(scorer, [batch_adversary(rule.spec)]), 1))
+        rule = learn_rule(
+            scorer.forecaster, scorer.game, scorer.fresh_seed(), budget=days, terms=_RULE_TERMS, starts=starts,
+            hint_levels=_RULE_HINT_LEVELS if choices.any_hints else choices.hint_levels,
+        )  # fmt: skip
+        scorer.charge(rule.days * copies)
+        starts.append(rule.spec)
+        self.readable["rule"] = rule.spec
+        return scored(scorer, given_starts(scorer, [batch_adversary(rule.spec)]), 1)
 
     def _from_short_games(self) -> list[BatchAdversary]:
         """A long game buys few tries, and a rule or phases that work in a short one often carry over."""
         scorer, short = self.scorer, replace(self.scorer.game, horizon=_SHORT_HORIZON)
-        share, most = _SHARES["short games"]
-        games = min(int(share * (self.days - scorer.days)) // short.horizon, most)
-        if scorer.game.horizon < _LONG_HORIZON or games < 200 or misfit([scorer.forecaster], short):
+        fewest, most = _SHORT_GAMES
+        games = min(int(_SHORT_SHARE * (self.days - scorer.days)) // short.horizon, most)
+        if scorer.game.horizon < _LONG_HORIZON or games < fewest or misfit([scorer.forecaster], short):
             return []
-        levels = "any" if scorer.choices.any_hints else scorer.choices.hint_levels
+        levels: HintLevels = "any" if scorer.choices.any_hints else scorer.choices.hint_levels
         inner = SequenceScorer(scorer.forecaster, Choices(short, levels), scorer.seed, lambda *_: None)
         run = Run(inner, games * short.horizon, [name for name in READABLE if name in self.methods])
         run.search([])
@@ -177,7 +183,11 @@ class Run:
             return False
         with self._step("on the weights") as found:
             with scorer.scoring(f"pseudo_{metric}"):
-                run = Run(scorer, (scorer.days + self.days) // 2, set(self.methods) - {"rule"})
+                run = Run(
+                    scorer,
+                    scorer.days + int(_WEIGHTS_SHARE * (self.days - scorer.days)),
+                    set(self.methods) - {"rule"},
+                )
                 run.search(starts)
             self.readable |= run.readable
             found.append(scored(scorer, run.pool.sequences, 2))
@@ -192,15 +202,15 @@ class Run:
                 found.append(scored(scorer, finalists[:2], 1))
         return finalists is not None
 
-    def _allowed(self, method: str) -> int:
-        """Its games, or 0 if they would be too few. Methods that are left out give it their shares."""
-        if method not in self.methods:
-            return 0
-        share, most = _SHARES[method]
-        if "annealing" not in self.methods:
-            share, most = 1 / len(self.methods), np.inf
-        games = int(min(share * self._games, most, self.scorer.games_until(self.days)))
-        return games if games >= _FEWEST_GAMES else 0
+    def _judged(self, finds: Pool) -> Pool:
+        """The best of a method's finds under a random score, with an error that owes little to luck."""
+        scorer = self.scorer
+        games = (
+            min(int(_JUDGING_SHARE * self._games), _MOST_JUDGING_GAMES, scorer.games_until(self.days)) // 2
+        )
+        if games < 2:
+            return finds
+        return scored(scorer, winner(scorer, finds, scorer.days + games * scorer.game.horizon)[None], games)
 
     @contextmanager
     def _step(self, method: str) -> Iterator[list[Pool]]:
@@ -209,6 +219,7 @@ class Run:
         before = self.scorer.days
         yield found
         if found:
+            found = [self._judged(best_of(found, _KEPT))] if self.scorer.noisy else found
             self.pool = best_of([self.pool, *found], _KEPT)
             self.steps.append((method, self.scorer.days - before, max(pool.errors.max() for pool in found)))
             self.scorer.note(self.pool.errors)

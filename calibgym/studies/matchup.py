@@ -1,12 +1,16 @@
-"""The job that every study is made of: one forecaster against one adversary, over several games."""
+"""The jobs that studies are made of: one forecaster against one adversary, or against the attack engine."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
+from calibgym.attack.attacks import Attack
+from calibgym.attack.engine import find_worst
+from calibgym.attack.target import Target
+from calibgym.files import to_json
 from calibgym.game.batch import BatchAdversary, BatchForecaster, BatchPlayer
 from calibgym.game.contexts import group_name
 from calibgym.game.definition import Game, under
@@ -25,6 +29,21 @@ from calibgym.studies.named_players import originals_in
 def job_seed(seed: int, *job: object) -> int:
     """A seed for this job alone, short enough to survive a spreadsheet."""
     return derive_seed(seed, *job) % 10**12
+
+
+def digest_of(attacks: object) -> int:
+    """For the key of a job that plays these attacks, so that it is never taken for one that played others."""
+    return job_seed(0, to_json(attacks))
+
+
+def worst_record(target: Target, budget: int, earlier: Iterable[Record]) -> Record:
+    """The strongest "attack", those of each kind that were "found", and whether the search "settled".
+
+    It starts from the `earlier` attacks, which may be for any horizon.
+    """
+    found = find_worst(target, budget, starts=map(Attack.from_record, earlier))
+    finds = [each.record() for each in found.finds.values()]
+    return {"attack": found.attack.record(), "found": finds, "settled": found.settled}
 
 
 class Trace(Protocol):

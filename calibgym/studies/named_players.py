@@ -4,23 +4,47 @@ import contextlib
 import itertools
 import math
 import os
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import TypeVar
 
+import numpy as np
+
+from calibgym.attack.target import check_search
 from calibgym.errors import CalibgymError, brief
-from calibgym.game.batch import BatchPlayer
+from calibgym.game.batch import BatchAdversary, BatchPlayer, BatchView
 from calibgym.game.definition import Attributes, Game
 from calibgym.metrics.registry import MetricSpec
 from calibgym.naming.spec_text import parse_spec
 from calibgym.players.policies.from_policy import UsersPolicy
 from calibgym.players.registry import ADVERSARIES, FORECASTERS
 from calibgym.players.sizing import choose_game, misfit
-from calibgym.players.specs import PlayerSpec, name_of
+from calibgym.players.specs import PlayerSpec, batch_adversary, holds_a_player, name_of
 from calibgym.players.users.lifted import Lifted, keep_weights
 from calibgym.players.users.original import Original
+from calibgym.search.choices import Choices
 
 Players = PlayerSpec | Iterable[PlayerSpec] | Mapping[str, PlayerSpec]
 Side = TypeVar("Side", bound=BatchPlayer)
+
+
+class Worst(BatchAdversary):
+    """It holds the place in a study's list of adversaries until each forecaster's attack has been found."""
+
+    def check(self, game: Game) -> None:
+        check_search(Choices(game))
+
+    def choose_batch(self, view: BatchView) -> np.ndarray:
+        raise NotImplementedError
+
+
+def study_adversary(spec: PlayerSpec, seed: int) -> BatchAdversary:
+    """`worst` gives way to a user's folder of that name, and `worst()` never does."""
+    if not (isinstance(spec, str) and re.fullmatch(r"worst(\(.*\))?", spec)) or holds_a_player(spec):
+        return batch_adversary(spec, seed)
+    if spec not in ("worst", "worst()"):
+        raise CalibgymError("worst takes no arguments: give its budget to the study, as budget or --budget")
+    return Worst()
 
 
 def build_named(

@@ -3,14 +3,13 @@
 from collections.abc import Collection
 from concurrent.futures import Executor
 
+from calibgym.attack.budget import check_budget
 from calibgym.files import StrPath
 from calibgym.game.definition import Attributes, Game
 from calibgym.jobs.executors import Workers
 from calibgym.jobs.saved import Record
-from calibgym.limits import whole_number
 from calibgym.metrics.registry import MetricSpec
 from calibgym.randomness.seeds import check_seed
-from calibgym.search.best_response import MAX_BUDGET
 
 
 class Options:
@@ -21,7 +20,7 @@ class Options:
         out: StrPath | None, jobs: int, executor: Executor | str | None, progress: bool,
     ) -> None:  # fmt: skip
         self.workers, self.seed = Workers(jobs, executor), check_seed(seed)
-        self.budget = None if budget is None else whole_number("budget", budget, 1, MAX_BUDGET)
+        self.budget = check_budget(budget)
         self.metric, self.attributes, self.out, self.progress = metric, attributes, out, progress
 
     def settings(self, study: str, games: Collection[Game], searches: bool) -> Record:

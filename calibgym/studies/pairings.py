@@ -12,6 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from calibgym.attack.attacks import Attack
+from calibgym.attack.budget import study_budget
+from calibgym.attack.target import probe
 from calibgym.display.latex import latex_table
 from calibgym.display.terminal import format_cell
 from calibgym.errors import CalibgymError
@@ -24,12 +27,20 @@ from calibgym.jobs.saved import Record, stored_settings
 from calibgym.limits import MAX_GAMES, whole_number
 from calibgym.players.estimates import SAME_SCORE
 from calibgym.players.registry import FIRST_FORECASTERS, FORECASTERS, SCRIPTED_ADVERSARIES
+from calibgym.players.sizing import misfit
 from calibgym.players.specs import batch_forecaster
 from calibgym.players.users.original import UNREPEATABLE
-from calibgym.studies.matchup import Matchup, job_seed
-from calibgym.studies.named_players import Players, build_named, common_game, misfit, originals_in, users_code
+from calibgym.studies.matchup import Matchup, digest_of, job_seed, worst_record
+from calibgym.studies.named_players import (
+    Players,
+    Worst,
+    build_named,
+    common_game,
+    originals_in,
+    study_adversary,
+    users_code,
+)
 from calibgym.studies.options import Options
-from calibgym.studies.worst import Attack, Attacker, Worst, digest_of, study_adversary, worst_budget
 
 DEFAULT_GAMES = 64
 MAX_STUDY_JOBS = 100_000
@@ -154,20 +165,17 @@ class Pairings:
 
 def _play_worst(runner: Runner, matchups: Mapping[Cell, Matchup], budget: int | None) -> dict[Cell, Record]:
     """Each horizon's attacks start from those of the shorter ones. The winner then plays the row's games."""
-    earlier: dict[Key, list[Attack]] = defaultdict(list)
+    earlier: dict[Key, list[Record]] = defaultdict(list)
     records: dict[Cell, Record] = {}
     for horizon in sorted({cell.horizon for cell in matchups}):
         cells = {cell: each for cell, each in matchups.items() if cell.horizon == horizon}
-        attackers = {
-            cell: Attacker(each.forecaster, each.game, job_seed(each.seed, "worst"))
-            for cell, each in cells.items()
-        }
-        searches: dict[Key, Job] = {
-            (*cell, "search"): partial(
-                each.find, budget or worst_budget(each.forecaster, each.game), tuple(earlier[cell[:3]])
-            )
-            for cell, each in attackers.items()
-        }
+        searches: dict[Key, Job] = {}
+        for cell, each in cells.items():
+            key: Key = (*cell, "search")
+            while find := runner.earlier_record(key):  # it stays an attack, so that no figure falls
+                earlier[cell[:3]] += [find["attack"], *find["found"]]
+                key = (*key, "again")
+            searches[key] = partial(_attack, each, budget, tuple(earlier[cell[:3]]))
         finds = runner.run(f"attacking at T = {horizon:,}", searches)
         measures: dict[Key, Job] = {}
         for cell, find in zip(cells, finds.values(), strict=True):
@@ -176,11 +184,17 @@ def _play_worst(runner: Runner, matchups: Mapping[Cell, Matchup], budget: int | 
                 continue
             earlier[cell[:3]] += find["found"]
             records[cell] = {"attack": find["attack"]["name"], "settled": find["settled"]}
-            adversary = attackers[cell].adversary(find["attack"])
+            adversary = Attack.from_record(find["attack"]).adversary(cells[cell].forecaster)
             measures[*cell, digest_of(find["attack"])] = replace(cells[cell], adversary=adversary)
         for key, record in runner.run(f"measuring at T = {horizon:,}", measures).items():
             records[Cell._make(key[:4])] |= record
     return records
+
+
+def _attack(matchup: Matchup, budget: int | None, earlier: tuple[Record, ...]) -> Record:
+    forecaster, game = matchup.forecaster, matchup.game
+    target = probe(forecaster, game, job_seed(matchup.seed, "worst"))
+    return worst_record(target, budget or study_budget(forecaster, game), earlier)
 
 
 def _yield_to_stronger(records: dict[Cell, Record], searched: Iterable[Cell], adversaries: list[str]) -> None:

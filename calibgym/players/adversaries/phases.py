@@ -33,6 +33,10 @@ class Phases(BatchAdversary):
             raise CalibgymError(f"shares must be at least 0 and sum to 1, not {brief(self.shares.tolist())}")
         self.n_outcomes = max(2, *(int(pattern.max()) + 1 for pattern in self.patterns))
 
+    @property
+    def spec(self) -> str:
+        return f"phases({[pattern.tolist() for pattern in self.patterns]}, {self.shares.tolist()})"
+
     def own_size(self, n_outcomes: int) -> Size:
         return (self.n_outcomes if self.n_outcomes > n_outcomes else None), None
 

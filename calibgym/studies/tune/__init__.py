@@ -6,21 +6,22 @@ from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from typing import Any
 
+from calibgym.attack.budget import study_budget
 from calibgym.display.terminal import note
 from calibgym.files import StrPath, to_json
 from calibgym.game.definition import Attributes
 from calibgym.jobs.resuming import Key
 from calibgym.jobs.runner import open_runner
 from calibgym.metrics.registry import MetricSpec
+from calibgym.players.sizing import misfit
 from calibgym.players.specs import PlayerSpec, name_of
 from calibgym.players.users.original import UNREPEATABLE
-from calibgym.studies.named_players import common_game, misfit, users_code
+from calibgym.studies.named_players import Worst, common_game, users_code
 from calibgym.studies.options import Options
 from calibgym.studies.pairings import HIDDEN_DRAWS
 from calibgym.studies.tune.combinations import build_all, check_any_left, check_settings, plain
 from calibgym.studies.tune.contest import Contest
 from calibgym.studies.tune.result import TuneResult, save, summarise
-from calibgym.studies.worst import Worst, worst_budget
 
 
 def tune(
@@ -58,7 +59,7 @@ def tune(
             each.record = {"failure": refusal}
     check_any_left(combinations)
     budget = options.budget or statistics.median_low(
-        worst_budget(player, game) for each, player in players.items() if not each.failure
+        study_budget(player, game) for each, player in players.items() if not each.failure
     )
 
     def code_of(key: Key) -> list[object]:

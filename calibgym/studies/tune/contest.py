@@ -6,21 +6,25 @@ leader is the best of those that have had the hardest attack. One that is alread
 The games that chose the winner flatter it, so it is measured on others.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 
+from calibgym.attack.attacks import Attack
+from calibgym.attack.measure import Race
+from calibgym.attack.plans import OPENING, scripted_attacks
+from calibgym.attack.target import probe
+from calibgym.game.batch import BatchForecaster
 from calibgym.game.definition import Game
 from calibgym.jobs.runner import Runner
 from calibgym.jobs.saved import Record
-from calibgym.studies.matchup import job_seed
+from calibgym.studies.matchup import Matchup, digest_of, job_seed, worst_record
 from calibgym.studies.tune.combinations import Combination, check_any_left
-from calibgym.studies.worst import Attack, Attacker, digest_of
+from calibgym.version import __version__
 
 # For each attack in turn: its share of the budget, and how many combinations may get it at once.
 _LEVELS = ((1 / 16, 4), (1 / 4, 2), (1, 1))
 _FRONT = max(width for _, width in _LEVELS)
-_OPENING = ("least_likely", "greedy")
 _FEW_GAMES, _GAMES, _FINAL_GAMES = 4, 64, 256
 
 
@@ -28,29 +32,35 @@ _FEW_GAMES, _GAMES, _FINAL_GAMES = 4, 64, 256
 class _Turn:
     """A job. It looks for an attack that beats `holder`: among `replays`, or by `days` of search."""
 
-    attacker: Attacker
-    holder: Attack | None
-    replays: tuple[Attack, ...] = ()
+    forecaster: BatchForecaster
+    game: Game
+    seed: int
+    holder: Record | None = None
+    replays: tuple[Record, ...] = ()
     days: int = 0
-    starts: tuple[Attack, ...] = ()
     games: int = _GAMES
 
     def __call__(self) -> Record:
-        attacker, find = self.attacker, {}
-        attacks = [self.holder, *self.replays] if self.holder else attacker.scripted(_OPENING)
+        target = probe(self.forecaster, self.game, self.seed)
+        known = [self.holder, *self.replays] if self.holder else []
         if self.days:
-            find = attacker.find(self.days, [*attacks, *self.starts])
-            attacks.append(find["attack"])
-        attack = attacker.strongest(attacks)
-        if attack is self.holder and not self.days:
-            return {}
-        record = attacker.play(attack, _FEW_GAMES, "fresh")
+            find = worst_record(target, self.days, known)
+        else:
+            attacks = [*map(Attack.from_record, known)] or scripted_attacks(target, OPENING)
+            if (attack := Race(target).strongest(attacks)) is attacks[0] and known:
+                return {}
+            find = {"attack": attack.record()}
+        record = self.play(find["attack"], _FEW_GAMES, "fresh")
         if _varies(record) or record["private"]:
-            record = attacker.play(attack, self.games, "fresh")
-        return record | find | {"attack": attack}
+            record = self.play(find["attack"], self.games, "fresh")
+        return record | find
 
     def sample(self) -> Record:
-        return self.attacker.play(self.holder or self.attacker.scripted(_OPENING)[0], 1, "sample")
+        return self.play(self.holder or Attack("scripted", "lying_hints").record(), 1, "sample")
+
+    def play(self, attack: Record, games: int, purpose: str) -> Record:
+        adversary = Attack.from_record(attack).adversary(self.forecaster)
+        return Matchup(self.forecaster, adversary, self.game, games, job_seed(self.seed, purpose, games))()
 
 
 def _varies(record: Record) -> bool:
@@ -78,10 +88,10 @@ class Contest:
 
     def __init__(self, combinations: list[Combination], game: Game, seed: int, budget: int) -> None:
         self.combinations, self.game, self.seed, self.budget = combinations, game, seed, budget
-        self._found: list[Attack] = []
+        self._found: list[Record] = []
 
     def winner(self, runner: Runner, report: Callable[[str], None]) -> Combination:
-        self._run(runner, {each: _Turn(self._attacker(each), None) for each in self._playing()})
+        self._run(runner, {each: self._turn(each) for each in self._playing()})
         while True:
             contenders = self._contenders()
             # After the first replays, one that is far down the list waits for the rest until it comes up.
@@ -119,7 +129,7 @@ class Contest:
     def _replay(self, runner: Runner, behind: list[Combination]) -> None:
         turns = {}
         for each in behind:
-            turns[each] = _Turn(self._attacker(each), each.record["attack"], (*self._found[each.replayed :],))
+            turns[each] = self._turn(each, replays=self._found[each.replayed :])
             each.replayed = len(self._found)
         self._run(runner, turns)
 
@@ -127,9 +137,7 @@ class Contest:
         turns = {}
         for each in wave:
             each.level += 1
-            games = _FINAL_GAMES if is_finished(each) else _GAMES
-            starts = tuple(each.record.get("found", ()))
-            turns[each] = _Turn(self._attacker(each), each.record["attack"], (), days, starts, games)
+            turns[each] = self._turn(each, replays=each.record.get("found", ()), days=days)
         self._run(runner, turns)
         for record in (each.record for each in wave if not each.failure):
             for attack in (*record["found"], record["attack"]):
@@ -139,17 +147,20 @@ class Contest:
     def _measure(self, runner: Runner, combination: Combination, purpose: str) -> None:
         attack = combination.record["attack"]
         key = combination.number, purpose, digest_of(attack)
-        job = partial(self._attacker(combination).play, attack, _FINAL_GAMES, purpose)
+        job = partial(self._turn(combination).play, attack, _FINAL_GAMES, purpose)
         combination.record |= runner.run("measuring", {key: job})[key]
 
-    def _attacker(self, combination: Combination) -> Attacker:
+    def _turn(self, combination: Combination, *, replays: Iterable[Record] = (), days: int = 0) -> _Turn:
         assert combination.forecaster is not None
         seed = job_seed(self.seed, combination.number, combination.level)
-        return Attacker(combination.forecaster, self.game, seed)
+        games = _FINAL_GAMES if days and is_finished(combination) else _GAMES
+        holder = combination.record.get("attack")
+        return _Turn(combination.forecaster, self.game, seed, holder, tuple(replays), days, games)
 
     def _run(self, runner: Runner, turns: dict[Combination, _Turn]) -> None:
+        # Another release searches in another way, so its turns are played anew.
         jobs = {
-            (each.number, each.level, digest_of([turn.holder, turn.replays, turn.days])): turn
+            (each.number, each.level, digest_of([__version__, turn.holder, turn.replays, turn.days])): turn
             for each, turn in turns.items()
         }
         for each, record in zip(turns, runner.run("tuning", jobs).values(), strict=True):
