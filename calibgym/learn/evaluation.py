@@ -20,7 +20,7 @@ from calibgym.players.specs import batch_adversary
 from calibgym.randomness.seeds import derive_seed
 
 AGENT, NETWORK, SEQUENCE = "trained agent", "the network", "the searched sequence"
-_DAYS_A_PLAYER, _FEWEST_GAMES, _MOST_GAMES = 2**16, 4, 256
+_DAYS_A_PLAYER, _FEWEST_GAMES, _USUAL_GAMES, _STEPS_A_GAME = 2**16, 4, 256, 1024
 _SLOW_RIVALS = {"harmonic", "foster_vohra", "minimax", "guarded"}
 _ATTACKING_GAMES = 1024
 
@@ -113,7 +113,8 @@ def _ranked(scores: list[PlayerScore]) -> list[PlayerScore]:
 
 
 def _score(name: str, player: BatchPlayer, settings: Settings, tasks: list[Task]) -> PlayerScore:
-    games = min(games_for(tasks, _DAYS_A_PLAYER // (4 if is_slow(tasks) else 1)), _MOST_GAMES)
+    most_games = max(_USUAL_GAMES, settings.steps // _STEPS_A_GAME)  # a short game's score is noisy
+    games = min(games_for(tasks, _DAYS_A_PLAYER // (4 if is_slow(tasks) else 1)), most_games)
     errors = mean_errors(player, settings, tasks, games, "evaluate")
     largest = max((task.game for task in tasks), key=lambda game: (game.n_outcomes, game.horizon))
     worst = None
