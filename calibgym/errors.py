@@ -29,6 +29,17 @@ class PlayerError(CalibgymError):
         self._row = row  # the game's place in its batch, if it is known
 
 
+class BoundError(AssertionError):
+    """A claimed bound is false: at this `horizon`, the `adversary` forces this mean `error` per day."""
+
+    def __init__(self, message: str, horizon: int, error: float, adversary: Any) -> None:
+        super().__init__(message, horizon, error, adversary)  # all of them, so that it can be pickled
+        self.horizon, self.error, self.adversary = horizon, error, adversary
+
+    def __str__(self) -> str:
+        return str(self.args[0])
+
+
 class MissingExtraError(CalibgymError, ImportError):
     """An optional dependency is not installed."""
 

@@ -1,7 +1,8 @@
 """The stated limits, and the checks that refuse an argument before anything is allocated."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from itertools import islice
 from numbers import Integral, Real
 
 import numpy as np
@@ -10,6 +11,7 @@ from calibgym.errors import CalibgymError, brief, suggest
 
 MAX_OUTCOMES = 100_000
 MAX_HORIZON = 100_000_000
+MAX_STUDY_JOBS = 100_000
 MAX_GAMES = 10_000_000
 MAX_GROUPS = 1_000  # not counting everybody
 MAX_HINT_LEVELS = 1_000
@@ -26,6 +28,16 @@ def whole_number(name: str, value: object, low: int, high: int | None = None) ->
     if high is not None and number > high:
         raise CalibgymError(f"{name} is {brief(number)}, past the limit of {high:,}")
     return number
+
+
+def whole_numbers(name: str, values: int | Iterable[int], low: int, high: int) -> list[int]:
+    """One or several, each once and in rising order. An endless list is cut, to be refused as too long."""
+    listed = values if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+    if not (
+        checked := {whole_number(name, value, low, high) for value in islice(listed, MAX_STUDY_JOBS + 1)}
+    ):
+        raise CalibgymError(f"at least one {name} is needed, not {brief(values)}")
+    return sorted(checked)
 
 
 def real_number(name: str, value: object, low: float, high: float) -> float:

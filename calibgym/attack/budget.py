@@ -43,6 +43,12 @@ def standard_days(forecaster: BatchForecaster, game: Game) -> int:
     return _days_in_a_minute(Choices(game), day_nanoseconds(forecaster, game))
 
 
+def claim_budget(target: Target) -> int:
+    """The default for each horizon of a claim. A short game takes seconds, so that it can sit in a test."""
+    horizon = target.game.horizon
+    return max(1, min(int(_STUDY * default_budget(target)), horizon * max(2_000, 64 * horizon)))
+
+
 def study_budget(forecaster: BatchForecaster, game: Game) -> int:
     """The default for each of the many attacks of a study."""
     return max(1, int(_STUDY * standard_days(forecaster, game)))

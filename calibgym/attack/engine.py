@@ -20,7 +20,8 @@ from calibgym.game.batch import BatchAdversary
 from calibgym.players.sizing import misfit
 from calibgym.search.exhaustive import exhaustive_days
 from calibgym.search.matrix_search import matrix_decides
-from calibgym.search.run import READABLE
+from calibgym.search.off_grid import looked_at_days, steady_shares
+from calibgym.search.run import LONG_HORIZON, READABLE
 from calibgym.theory.ceiling import Ceiling, try_proof
 
 Key = tuple[str | int, ...]
@@ -128,6 +129,7 @@ class _Engine:
     def find(self, given: list[Attack], state: Callable[[Any], object] | None) -> Found:
         target, budget, plan = self.target, self.budget, self.plan
         budget.spend("probe", target.traits.games * target.game.horizon * (1 + target.traits.twinned))
+        given = [*given, *self._steady_shares()]
         starts = [each for each in (*given, *self._race_scripts(given)) if not each.samples_copies]
         ceiling, all_days = None, exhaustive_days(target.choices) if plan.try_all else None
         if plan.prove:
@@ -139,12 +141,21 @@ class _Engine:
         if tried_all:
             jobs = [RunJob(target, 1, int(min(room, self._searching_days())), "all")]
             self.run_errors = [error for error, _ in self._run(jobs)]
-        if not (proved or tried_all):
+        if plan.methods and not (proved or tried_all):
             self._search(starts)
-        elif not plan.only_sequences:
+        elif plan.methods and not plan.only_sequences:
             days = min(budget.share(shares.READABLE_AFTER_PROOF), _MOST_READABLE_GAMES * target.game.horizon)
             self._run([RunJob(target, 1 + tried_all, days, "search", READABLE, tuple(starts))])
         return self._measured(ceiling, tried_all)
+
+    def _steady_shares(self) -> list[Attack]:
+        """In a long game they beat a forecaster's grid, which a search has too few tries to find."""
+        target = self.target
+        if target.game.horizon < LONG_HORIZON or target.traits.needs_hints:
+            return []
+        self.budget.spend("probe", looked_at_days(target.game))
+        specs = steady_shares(copy.deepcopy(target.forecaster), target.game, target.seed)
+        return [Attack("rule", spec) for spec in specs]
 
     def _race_scripts(self, given: list[Attack]) -> list[Attack]:
         """Beside the given attacks. It gives back the strongest script."""
@@ -154,7 +165,7 @@ class _Engine:
         forecaster, game = target.forecaster, target.game
         fitting = [each for each in given if not misfit([forecaster, each.adversary(forecaster)], game)]
         if fitting and not self.plan.only_sequences:
-            self._strongest(fitting, days / 2, "your starts")
+            self._strongest(fitting, days / 2, "starts")
             self.attacks += fitting
         self.attacks += leaders
         return leaders
@@ -226,9 +237,9 @@ class _Engine:
         short = [finds[kind] for kind in ("phases", "rule") if kind in finds]
         readable = race.strongest(short, days) if short else None
         others = [each for each in self.attacks if each.kind in ("scripted", "given")]
-        attack = finds["sequence"]
-        if not self.plan.only_sequences:
-            attack = race.strongest([*filter(None, [readable]), attack, *others], days)
+        sequence = finds.get("sequence")
+        rivals = [sequence] if self.plan.only_sequences else [readable, sequence, *others]
+        attack = race.strongest([each for each in rivals if each], days)
         days = max(0, min(budget.share(shares.MEASURING), budget.left - (race.days - before)))
         beside = readable is not None and readable is not attack and race.is_random(readable)
         (error, interval), games = race.measure(attack, days * 3 // 4 if beside else days)
@@ -237,8 +248,8 @@ class _Engine:
             readable_error = race.measure(readable, days // 4)[0].mean
         budget.spend("measuring", race.days - before, error)
         long_enough = self.tries >= max(_FEWEST_TRIES, _FEWEST_TRIES_A_DAY * self.target.game.horizon)
-        draws_matter = race.is_random(finds["sequence"]) or (
-            attack is finds["sequence"] and interval[0] < error
+        draws_matter = bool(sequence and race.is_random(sequence)) or (
+            attack is sequence and interval[0] < error
         )
         return Found(
             attack, error, interval, finds, readable, readable_error, ceiling, tried_all, self.run_errors,

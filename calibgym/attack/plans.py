@@ -24,6 +24,11 @@ class Plan(NamedTuple):
 
 EVERYTHING = Plan()
 SEQUENCES = Plan(scripted=(), only_sequences=True)
+# For a caller that has learned its own rule, and has its own proof or wants none.
+BESIDE_A_RULE = SEQUENCES._replace(prove=False, methods=tuple(name for name in METHODS if name != "rule"))
+PHASES_ALONE = Plan(scripted=(), prove=False, try_all=False, methods=("phases",))
+# For a game that is too long to search: it races the starts, these scripts and steady shares.
+CARRIED_OVER = Plan(scripted=("least_likely", "greedy", QUICK_GREEDY, "lying_hints"), methods=())
 OPENING = ("least_likely", "greedy", QUICK_GREEDY, "lying_hints", "fixed_hint+greedy", "sampled greedy")
 
 

@@ -62,7 +62,7 @@ class Target:
         return replace(self, choices=Choices(self.game), hints_optional=False)
 
     def warn_of_hints(self, stacklevel: int = 2) -> None:
-        if self.traits.reads_hints and not self.choices.hint_levels:
+        if self.traits.reads_hints and self.traits.repeats and not self.choices.hint_levels:
             warnings.warn(
                 "this forecaster reads hints and none are chosen here, so its worst case may be far higher: "
                 "give hint_levels, or use worst_case",

@@ -9,7 +9,10 @@ import typer
 from calibgym.display.terminal import note, print_on_any_encoding
 from calibgym.errors import CalibgymError
 
-_NAMES = "list", "play", "explain", "train", "benchmark", "stress", "tournament", "scaling", "tune", "score"
+_NAMES = (
+    "list", "play", "worst", "explain", "train", "benchmark", "stress", "tournament", "scaling", "tune",
+    "score",
+)  # fmt: skip
 
 app = typer.Typer(
     help="The online calibration game: play it, train adversaries and stress-test forecasters.",

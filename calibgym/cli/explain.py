@@ -61,16 +61,20 @@ def _show(result: "Explanation") -> None:
     metric = f"the worst group's {result.metric}" if result.attributes else result.metric
     say(f"Against {result.forecaster}, at d = {result.n_outcomes:,} and T = {result.horizon:,}:")
     say("")
-    say(f"  {result.rule}")
-    say(f"  forces {metric} to {result.error:.4f} a day{interval}.")
-    say("")
-    say(result.sentence)
-    say("")
+    rule = f"  {result.rule}", f"  forces {metric} to {result.error:.4f} a day{interval}.", ""
+    if result.readable == result.rule:
+        lines = [*rule, result.sentence, ""]
+    else:
+        phases = f"  {result.readable}", f"  forces {metric} to {result.readable_error:.4f} a day.", ""
+        lines = [*phases, result.sentence, "", "The best rule forces less:", "", *rule]
+    for line in lines:
+        say(line)
     print_table(
         "The same rule in longer games",
         ["horizon", result.metric],
         [(f"{horizon:,}", error) for horizon, error in result.horizons.itertuples(index=False)],
     )
+    say("These are lower bounds. A low one does not show that the forecaster is safe in that game.")
     say(
         f"For comparison, {result.attack} forces {result.attack_error:.4f}. The rule would have played the "
         f"same outcome on {result.agreement:.0%} of its days."

@@ -69,6 +69,15 @@ def attributes_from(text: str | None) -> int | tuple[int, ...] | None:
         ) from None
 
 
+def numbers_from(flag: str, texts: list[str] | None) -> list[int]:
+    try:
+        return [int(part) for text in texts or () for part in text.split(",")]
+    except ValueError:
+        raise CalibgymError(
+            f"{flag} takes whole numbers with commas between, not {brief(' '.join(texts or ()))}"
+        ) from None
+
+
 def print_json(document: object) -> None:
     sys.stdout.writelines(json_pieces(document) if isinstance(document, dict) else [to_json(document)])
 

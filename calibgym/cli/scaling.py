@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from typer import Option
 
 from calibgym.cli import options, pairings
-from calibgym.errors import CalibgymError, brief
+from calibgym.display.terminal import say
 
 
 @pairings.study_command
@@ -31,27 +31,22 @@ def run(
     """Measure how the error grows with the horizon, and fit its exponent; or how it grows with d."""
     from calibgym.studies.scaling import DEFAULT_HORIZONS, error_grid, scaling, scaling_document
 
-    sizes = _numbers("-T", horizons) or DEFAULT_HORIZONS, _numbers("-d", n_outcomes) or None
+    sizes = (
+        options.numbers_from("-T", horizons) or DEFAULT_HORIZONS,
+        options.numbers_from("-d", n_outcomes) or None,
+    )
     with options.prints_to_stderr():
         table = scaling(forecasters or "hierarchical", adversaries or "greedy", *sizes, games, **keywords)
     if as_json:
         options.print_json(scaling_document(table))
     else:
         grid = error_grid(table)
-        fit = grid.columns.intersection(["exponent", "95% interval"])
+        fit = grid.columns.intersection(["exponent", "95% interval", "slopes"])
         pairings.print_frame(pairings.errors_title(table), grid.drop(columns=fit))
         if len(fit):
             pairings.print_frame(
                 f"The total {keywords['metric']} grows as T^exponent", grid[[*grid.columns[:3], *fit]]
             )
+            say(table.attrs["caveat"])
         pairings.print_worst_cases(table)
     return pairings.finish(table, keywords["out"])
-
-
-def _numbers(flag: str, texts: list[str] | None) -> list[int]:
-    try:
-        return [int(part) for text in texts or () for part in text.split(",")]
-    except ValueError:
-        raise CalibgymError(
-            f"{flag} takes whole numbers with commas between, not {brief(' '.join(texts or ()))}"
-        ) from None

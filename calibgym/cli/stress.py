@@ -1,5 +1,6 @@
 """`calibgym stress`."""
 
+import warnings
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
@@ -40,18 +41,20 @@ def run(
     as_json: options.Json = False,
     attack_set: Annotated[
         int | None,
-        Option("--attack-set", help="1 to 4. Default: 4, or the one that --out was begun with."),
+        Option("--attack-set", help="1 to 5. Default: 5, or the one that --out was begun with."),
     ] = None,
     attributes: options.Attributes = None,
 ) -> int:
     """Find how badly a forecaster can be made to do, and by what."""
     from calibgym.limits import real_number
     from calibgym.studies.stress import stress_test
+    from calibgym.studies.stress.report.verdict import unsettled
     from calibgym.studies.stress.results import stress_document
 
     if max_error is not None:
         real_number("--max-error", max_error, 0, float("inf"))
-    with options.prints_to_stderr():
+    with options.prints_to_stderr(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "the search had not settled")  # it is the last line instead
         result = stress_test(
             forecaster, n_outcomes, horizon, seed,
             adversaries=adversaries or (), train=train, steps=steps, metric=metric, resolution=resolution,
@@ -67,6 +70,8 @@ def run(
         note(f"warning: {warning}")
     if out is not None:
         note(f"the report is {out / 'report.html'}")
+    if not result.settled:
+        note(f"warning: {unsettled(result)}")
     too_high = max_error is not None and result.worst.error > max_error + _ROUNDING
     if too_high:
         note(f"failed: the worst {metric}, {result.worst.error:.6g}, is above --max-error {max_error:g}")

@@ -116,9 +116,8 @@ def _from_instance(spec: Any) -> Any:
 def _from_text(text: str, arguments: dict[str, Any], side: type[Player]) -> Player:
     names = FORECASTERS if side is Forecaster else ADVERSARIES
     if _names_a_folder(text, names):
-        if (path := Path(text, WORST_CASE).expanduser()).is_file() and not path.with_name(
-            "card.json"
-        ).exists():
+        path = Path(text, WORST_CASE).expanduser()
+        if path.is_file() and not path.with_name("card.json").exists():
             return _stored_attack(path, arguments)
         from calibgym.players.policies.agent_folder import load_agent
 
@@ -131,9 +130,7 @@ def _from_text(text: str, arguments: dict[str, Any], side: type[Player]) -> Play
     elif call.name in FORECASTERS or call.name in ADVERSARIES:
         player_class = built_in(call.name, "forecaster" if side is Forecaster else "nature")
     elif call.name == "worst" and side is Adversary:
-        raise CalibgymError(
-            "worst plays only in tournament and scaling: here, use worst_case or calibgym worst"
-        )
+        raise CalibgymError("worst plays only in tournament and scaling: here, use worst_case")
     else:
         raise CalibgymError(
             f"unknown {side.__name__.lower()} {brief(call.name, 30)}: {suggest(call.name, names)}"

@@ -15,6 +15,7 @@ from calibgym.game.loop import DailyLoop
 from calibgym.players.adversaries.least_likely import LeastLikely
 
 _FINEST, _LOOKED_AT_DAYS = 200, 64
+_SHARES = 4
 _TARGETS = (1, 4)  # moving on opens unused buckets, but may let errors cancel
 
 
@@ -40,6 +41,22 @@ def off_grid_adversaries(forecaster: BatchForecaster, game: Game, seed: int) -> 
     """There are none unless the forecaster's first days keep to a grid."""
     resolution = _grid_resolution(forecaster, game, seed)
     return [OffGrid(resolution, targets) for targets in _TARGETS] if resolution else []
+
+
+def steady_shares(forecaster: BatchForecaster, game: Game, seed: int) -> list[str]:
+    """Rules that give outcome 0 a steady share, midway between two chances that the forecaster states.
+
+    The widest gaps come first, and of those the ones nearest the middle. It plays `looked_at_days`.
+    """
+    loop, chances = DailyLoop(game, 1, forecaster, LeastLikely(), private=False), {0.0, 1.0}
+    loop.start(seed)
+    for _ in range(looked_at_days(game)):
+        chances.update(loop.ledger.points[loop.ledger.weights > 0][:, 0].round(6).tolist())
+        loop.play_day()
+    levels, d = np.array(sorted(chances)), game.n_outcomes
+    gaps, middles = np.diff(levels).round(4), (levels[1:] + levels[:-1]) / 2
+    inner = np.lexsort((np.abs(middles - 0.5), -gaps, (levels[:-1] == 0) | (levels[1:] == 1)))
+    return [f"rule(share=-1, favour=[{(d * share - 1) / (d - 1):.6g}])" for share in middles[inner[:_SHARES]]]
 
 
 def looked_at_days(game: Game) -> int:

@@ -42,7 +42,7 @@ _WEIGHTS_SHARE = 0.7  # of what is left
 _JUDGING_SHARE, _MOST_JUDGING_GAMES = 0.04, 1_000  # for each method, where the score is random
 _RACE_SHARE = 0.55  # of what annealing has
 _FEWEST_GAMES, _FEWEST_RULE_GAMES = 16, 40
-_SHORT_HORIZON, _LONG_HORIZON = 256, 1_024
+_SHORT_HORIZON, LONG_HORIZON = 256, 1_024
 _RULE_TERMS, _RULE_HINT_LEVELS = 3, 16
 _KEPT = 16
 
@@ -146,9 +146,7 @@ class Run:
 
     def _learn_rule(self, starts: list[str], games: int) -> Pool | None:
         scorer, choices, copies = self.scorer, self.scorer.choices, 1 + self.scorer.twinned
-        if (
-            games := games * (1 + choices.wide) // copies
-        ) < _FEWEST_RULE_GAMES:  # only rules find regular hints
+        if (games := games * (1 + choices.wide) // copies) < _FEWEST_RULE_GAMES:  # they suit contexts, hints
             return None
         days = min(games * scorer.game.horizon, 2 * default_rule_budget(scorer.forecaster, scorer.game))
         rule = learn_rule(
@@ -165,7 +163,7 @@ class Run:
         scorer, short = self.scorer, replace(self.scorer.game, horizon=_SHORT_HORIZON)
         fewest, most = _SHORT_GAMES
         games = min(int(_SHORT_SHARE * (self.days - scorer.days)) // short.horizon, most)
-        if scorer.game.horizon < _LONG_HORIZON or games < fewest or misfit([scorer.forecaster], short):
+        if scorer.game.horizon < LONG_HORIZON or games < fewest or misfit([scorer.forecaster], short):
             return []
         levels: HintLevels = "any" if scorer.choices.any_hints else scorer.choices.hint_levels
         inner = SequenceScorer(scorer.forecaster, Choices(short, levels), scorer.seed, lambda *_: None)

@@ -1,6 +1,7 @@
 """Fitting a power law to the total error."""
 
 import numpy as np
+from pandas import Series
 
 NO_ERROR = 1e-12
 
@@ -24,3 +25,9 @@ def fit_exponent(
         scatter = np.linalg.norm(y - slope * x) / np.sqrt(spare * (x @ x))
         margin = np.fmax(margin, stdtrit(spare, 0.975) * scatter)
     return float(slope), float(slope - margin), float(slope + margin)
+
+
+def slopes(horizons: Series, errors: Series) -> Series:
+    """Of log total error on log horizon, from each of the rising horizons' predecessor to itself."""
+    totals = (horizons * errors).where(errors >= NO_ERROR)
+    return totals.transform("log").diff() / horizons.astype(float).transform("log").diff()

@@ -24,7 +24,7 @@ from calibgym.game.definition import Game
 from calibgym.jobs.resuming import Job, Key
 from calibgym.jobs.runner import Runner, open_runner
 from calibgym.jobs.saved import Record, stored_settings
-from calibgym.limits import MAX_GAMES, whole_number
+from calibgym.limits import MAX_GAMES, MAX_STUDY_JOBS, whole_number
 from calibgym.players.estimates import SAME_SCORE
 from calibgym.players.registry import FIRST_FORECASTERS, FORECASTERS, SCRIPTED_ADVERSARIES
 from calibgym.players.sizing import misfit
@@ -43,7 +43,6 @@ from calibgym.studies.named_players import (
 from calibgym.studies.options import Options
 
 DEFAULT_GAMES = 64
-MAX_STUDY_JOBS = 100_000
 HIDDEN_DRAWS = "it draws at random without private = True, so it was played as private"
 
 _FIGURES = ("error", "low", "high", "standard_error", "dce", "ece", "brier")
@@ -235,4 +234,5 @@ def save_table(
     write_atomically(folder / f"{study}.csv", to_csv(list(table), table.itertuples(index=False)))
     write_atomically(folder / f"{study}.png", picture)
     if main is not None:
-        write_atomically(folder / f"{study}.tex", latex_table(main))
+        caveat = f"% {table.attrs['caveat']}\n" if "caveat" in table.attrs else ""
+        write_atomically(folder / f"{study}.tex", latex_table(main) + caveat)

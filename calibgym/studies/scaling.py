@@ -13,18 +13,22 @@ from calibgym.display.terminal import format_cell
 from calibgym.errors import CalibgymError, brief
 from calibgym.files import StrPath, stamp
 from calibgym.game.definition import Attributes
-from calibgym.limits import MAX_HORIZON, MAX_OUTCOMES, whole_number
+from calibgym.limits import MAX_HORIZON, MAX_OUTCOMES, whole_numbers
 from calibgym.metrics.registry import MetricSpec
-from calibgym.studies.exponents import fit_exponent
+from calibgym.studies.exponents import fit_exponent, slopes
 from calibgym.studies.matchup import job_seed
 from calibgym.studies.named_players import Players
 from calibgym.studies.options import Options
-from calibgym.studies.pairings import DEFAULT_GAMES, MAX_STUDY_JOBS, Pairings, save_table, shown_errors
+from calibgym.studies.pairings import DEFAULT_GAMES, Pairings, save_table, shown_errors
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # it added slope, exponent_settled and the caveat
 DEFAULT_HORIZONS = (16, 64, 256, 1024, 4096)
 SERIES = ["forecaster", "adversary", "n_outcomes"]
 FIT = ["exponent", "exponent_low", "exponent_high"]
+CAVEAT = (
+    "A fit describes only the horizons played, {:,} to {:,}, and longer games may grow at another rate. "
+    "To test a claimed rate, use check_bound or calibgym worst --bound."
+)
 
 
 def scaling(
@@ -47,8 +51,10 @@ def scaling(
 
     The arguments and columns are those of `tournament`. Each row also has the fit of its pair and
     `n_outcomes`: the *total* error, horizon × `error`, grows as horizon ** `exponent`, with a 95%
-    interval from `exponent_low` to `exponent_high`. So 1 is no calibration at all. The attacks that
-    "worst" finds at one horizon are its starting points at the next.
+    interval from `exponent_low` to `exponent_high`. So 1 is no calibration at all. `slope` is the same
+    from the horizon before to this one. A fit describes only the horizons played: to test a claimed rate,
+    use `check_bound`. The attacks that "worst" finds at one horizon are its starting points at the next,
+    and `exponent_settled` is false if any of those searches had not settled.
 
     One horizon is enough where `n_outcomes` has several sizes. There is then no exponent, and the
     picture in `out` is of the error per day against `n_outcomes`.
@@ -58,8 +64,8 @@ def scaling(
     [1.0, 1.0, 1.0]
     """
     options = Options(seed, metric, attributes, budget, out, jobs, executor, progress)
-    horizons = _sizes("horizon", horizons, 1, MAX_HORIZON)
-    sizes = None if n_outcomes is None else _sizes("n_outcomes", n_outcomes, 2, MAX_OUTCOMES)
+    horizons = whole_numbers("horizon", horizons, 1, MAX_HORIZON)
+    sizes = None if n_outcomes is None else whole_numbers("n_outcomes", n_outcomes, 2, MAX_OUTCOMES)
     pairings = Pairings(forecasters, adversaries, games, options)
     first = pairings.common_game(sizes[0] if sizes else None, horizons[0])
     sizes = sizes or [first.n_outcomes]
@@ -79,11 +85,15 @@ def scaling(
         for days in horizons
     }
     with pairings.played("scaling", seeds) as (table, folder):
-        table[FIT] = np.nan
+        table[[*FIT, "slope"]], table["exponent_settled"] = np.nan, True
+        if len(horizons) > 1:
+            table.attrs["caveat"] = CAVEAT.format(horizons[0], horizons[-1])
         for _, rows in table.groupby(SERIES):
             played = rows[rows.status == "ok"]
             columns = (played[name].to_numpy() for name in ("horizon", "error", "standard_error"))
             table.loc[rows.index, FIT] = fit_exponent(*columns)
+            table.loc[played.index, "slope"] = slopes(played.horizon, played.error)
+            table.loc[rows.index, "exponent_settled"] = "settled" not in played or played.settled.all()
         if folder:
             from calibgym.studies.table_plots import scaling_plot
 
@@ -91,17 +101,6 @@ def scaling(
                 folder, "scaling", table, scaling_document(table), scaling_plot(table), error_grid(table)
             )
     return table
-
-
-def _sizes(name: str, sizes: int | Iterable[int], low: int, high: int) -> list[int]:
-    listed = sizes if isinstance(sizes, Iterable) and not isinstance(sizes, str) else [sizes]
-    checked = {
-        whole_number(name, size, low, high)
-        for size, _ in zip(listed, range(MAX_STUDY_JOBS + 1), strict=False)
-    }
-    if not checked:
-        raise CalibgymError(f"at least one {name} is needed, not {brief(sizes)}")
-    return sorted(checked)
 
 
 def error_grid(table: pd.DataFrame) -> pd.DataFrame:
@@ -115,7 +114,10 @@ def error_grid(table: pd.DataFrame) -> pd.DataFrame:
         if not against_d:
             exponent, low, high = series[FIT].iloc[0]
             no_fit = "none: an error is 0" if (series.status == "ok").sum() > 1 else "none: too few horizons"
-            row |= {"exponent": format_cell(exponent) or no_fit, "95% interval": (low, high)}
+            mark = "" if series.exponent_settled.all() else " (unsettled)"
+            row["exponent"] = format_cell(exponent) + mark if format_cell(exponent) else no_fit
+            row["95% interval"] = low, high
+            row["slopes"] = ", ".join(f"{slope:.2f}" for slope in series.slope.dropna())
         rows.append(row)
     return pd.DataFrame(rows)
 
@@ -124,6 +126,6 @@ def scaling_document(table: pd.DataFrame) -> dict[str, Any]:
     return {
         **stamp("scaling", FORMAT_VERSION),
         **table.attrs,
-        "fits": table.drop_duplicates(SERIES)[SERIES + FIT].to_dict("records"),
+        "fits": table.drop_duplicates(SERIES)[[*SERIES, *FIT, "exponent_settled"]].to_dict("records"),
         "cells": table.to_dict("records"),
     }

@@ -11,14 +11,14 @@ from matplotlib.axes import Axes
 
 import calibgym
 from calibgym import Game
+from calibgym.attack.budget import standard_days
 from calibgym.display.charts import BLUE, GREY, ORANGE, new_figure, to_png
 from calibgym.files import to_csv, write_atomically
+from calibgym.players.sizing import misfit
 from calibgym.players.specs import batch_adversary, batch_forecaster
 from calibgym.search.costs import day_nanoseconds, move_nanoseconds
 from calibgym.search.matrix_search import is_linear
 from calibgym.search.off_grid import off_grid_adversaries
-from calibgym.search.sequences import default_budget
-from calibgym.studies.named_players import misfit
 
 PICTURE = Path(__file__).parents[1] / "images" / "dimension.png"
 AGAINST_D = [Game(2**power, 1024) for power in range(1, 11)]
@@ -59,7 +59,7 @@ class Point(NamedTuple):
 def searched_games(attack: str, forecaster: str, game: Game) -> int:
     player = batch_forecaster(forecaster)
     if attack == "search" and is_linear(player):  # whose default takes seconds
-        return default_budget(player, game) // game.horizon
+        return standard_days(player, game) // game.horizon
     return NANOSECONDS[attack] // (game.horizon * day_nanoseconds(player, game))
 
 

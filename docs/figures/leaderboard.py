@@ -25,9 +25,9 @@ from calibgym.game.grid import grid_size
 from calibgym.players.estimates import estimate
 from calibgym.players.forecasters.grid_biases import default_resolution
 from calibgym.players.registry import FORECASTERS
+from calibgym.players.sizing import misfit
 from calibgym.players.specs import batch_forecaster
 from calibgym.search.rules import learn_rule
-from calibgym.studies.named_players import misfit
 
 PAGE = Path(__file__).parents[1] / "leaderboard.md"
 MARKER = "<!-- leaderboard.py writes everything below this line. -->"

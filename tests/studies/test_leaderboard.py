@@ -7,8 +7,8 @@ import pytest
 
 import calibgym
 from calibgym.players.registry import FORECASTERS
+from calibgym.players.sizing import misfit
 from calibgym.players.specs import batch_forecaster
-from calibgym.studies.named_players import misfit
 
 
 @pytest.fixture

@@ -11,8 +11,6 @@ from calibgym.players.adversaries.rule import Rule
 from calibgym.players.specs import make_adversary
 from calibgym.search.rules.budget import default_rule_budget
 from calibgym.search.rules.evolution import MOST_TERMS, Evolution
-from calibgym.search.rules.played import play_once
-from calibgym.search.rules.wording import describe
 
 
 class FoundRule(NamedTuple):
@@ -46,12 +44,6 @@ def learn_rule(
         best, (error, interval) = evolution.run([rule_of(spec, game).formula for spec in starts], report)
         report(budget, f"{game.metric} {error:.4f}")
     return FoundRule(best.spec(hint_levels), error, interval, evolution.days)
-
-
-def sentence(spec: str, forecaster: BatchForecaster, game: Game, seed: int) -> str:
-    """What the rule does and where the forecaster goes wrong, read from this seed's first game."""
-    rule = rule_of(spec, game)
-    return describe(rule, play_once(rule, forecaster, game, seed), game, forecaster.plays_private)
 
 
 def rule_of(spec: str, game: Game) -> Rule:

@@ -7,6 +7,10 @@ from functools import partial
 
 import pandas as pd
 
+from calibgym.attack.budget import check_budget
+from calibgym.attack.engine import find_worst
+from calibgym.attack.plans import BESIDE_A_RULE
+from calibgym.attack.target import probe
 from calibgym.errors import CalibgymError, PlayerError
 from calibgym.game.batch import BatchForecaster
 from calibgym.game.definition import DEFAULT_HORIZON, Attributes, Game
@@ -18,13 +22,18 @@ from calibgym.players.estimates import estimate
 from calibgym.players.sizing import choose_game
 from calibgym.players.specs import PlayerSpec, batch_adversary, batch_forecaster, name_of
 from calibgym.randomness.seeds import check_seed, derive_seed
-from calibgym.search.best_response import MAX_BUDGET, find_worst
 from calibgym.search.rules import default_rule_budget, learn_rule, rule_of
 from calibgym.search.rules.evolution import MOST_TERMS
-from calibgym.search.rules.played import play_once
-from calibgym.search.rules.wording import describe
-from calibgym.search.sequences import sequence_of
-from calibgym.studies.explain.judging import Shadowed, fresh_errors, search_days, shortfall
+from calibgym.search.wording import sentence
+from calibgym.search.wording.played import play_once
+from calibgym.studies.explain.judging import (
+    Shadowed,
+    fading,
+    fresh_errors,
+    phases_that_beat,
+    search_days,
+    shortfall,
+)
 from calibgym.studies.explain.result import Explanation
 
 _LONGER = (4, 16)
@@ -49,8 +58,8 @@ def explain(
 
     `budget` counts the days that the learner plays, so a seed reproduces the result. The rule is judged
     against `attack`, which is any adversary. Without one, a search that starts from the rule's own game
-    gets half as many days or more. With `attributes` the rule chooses contexts, and with `hint_levels` it
-    chooses hints.
+    gets half as many days or more. `readable` is the rule, or `phases` where they force more.
+    With `attributes` the rule chooses contexts, and with `hint_levels` it chooses hints.
 
     >>> print(explain("uniform", n_outcomes=2, horizon=16, terms=1, budget=500).sentence)
     Play outcome 0 every day. Where the forecaster gives outcome 0 a chance of 0.5, it comes 100% of the time.
@@ -59,9 +68,9 @@ def explain(
     hint_levels, player = check_hint_levels(hint_levels), batch_forecaster(forecaster, seed)
     rivals = [] if attack is None else [batch_adversary(attack, seed)]
     game = choose_game([player, *rivals], n_outcomes, horizon, metric, attributes)
-    if budget is None:
-        budget = default_rule_budget(player, game)
-    budget = whole_number("budget", budget, 1, MAX_BUDGET)
+    asked, target = check_budget(budget), probe(player, game, seed, hint_levels)
+    target.warn_of_hints()
+    budget = asked or default_rule_budget(player, game)
     days, fresh_seed = int(_MEASURING_SHARE * budget), derive_seed(seed, "explain")
     for rival in rivals:  # a fault in it should show before the wait, and not after
         fresh_errors(player, rival, game, fresh_seed, 0)
@@ -73,20 +82,24 @@ def explain(
             starts.append(learn(_lasting(DEFAULT_HORIZON, player, game), budget=1 + budget // 2).spec)
     found = learn(game, budget=budget - len(starts) * (budget // 2), starts=starts)
     rule = rule_of(found.spec, game)
+    phases = phases_that_beat(found, target, budget, asked is None, progress)
+    readable = rule if phases is None else phases.attack.adversary(player)
     if not rivals:
         allowed = search_days(player, game, budget)
-        best = find_worst(player, game, seed, allowed, None, progress, starts=[rule], hint_levels=hint_levels)
-        rivals.append(sequence_of(best))
+        best = find_worst(target, allowed, starts=[rule, readable], plan=BESIDE_A_RULE, progress=progress)
+        rivals.append(best.attack.sequence)
 
     shadowed, rival_name = Shadowed(rivals[0], rule), "a short search" if attack is None else name_of(attack)
     attacked = estimate(fresh_errors(player, shadowed, game, fresh_seed, days))
-    played = play_once(rule, player, game, seed)
-    words = describe(rule, played, game, player.plays_private) + shortfall(found, attacked, rival_name)
+    played = play_once(readable, player, game, seed)
+    words, leader = sentence(readable, player, game, seed, played), phases or found
     errors = [(game.horizon, found.error), *_in_longer_games(rule, player, game, fresh_seed, days)]
+    words += shortfall(leader, attacked, rival_name) + fading(errors) * (phases is None)
     return Explanation(
         name_of(forecaster), game.n_outcomes, game.horizon, game.metric.for_results, game.attributes,
         found.spec, words, found.error, found.interval, rival_name, attacked.mean, shadowed.agreement,
         budget, pd.DataFrame(errors, columns=["horizon", "error"]), played,
+        phases.attack.name if phases else found.spec, leader.error,
     )  # fmt: skip
 
 

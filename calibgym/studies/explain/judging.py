@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from calibgym.attack.engine import Found, find_worst
+from calibgym.attack.plans import PHASES_ALONE
+from calibgym.attack.target import Target
 from calibgym.game.batch import AdversaryWrapper, BatchAdversary, BatchForecaster, BatchView
 from calibgym.game.definition import Game
 from calibgym.game.streams import Streams
@@ -11,7 +14,9 @@ from calibgym.search.costs import day_nanoseconds
 from calibgym.search.rules import FoundRule
 
 _FEWEST_GAMES, _MOST_GAMES = 4, 1_000
-_WELL_SHORT = 0.02
+_WELL_SHORT, _FADED = 0.02, 0.9
+_PHASES_GAMES, _FEWEST_PHASES_GAMES = 12_000, 100
+_PHASES_NANOSECONDS = 35 * 10**9
 _SEARCH_NANOSECONDS = 2 * 10**9
 
 
@@ -41,6 +46,23 @@ class Shadowed(AdversaryWrapper):
         self.rule.update_batch(forecasts, outcomes)
 
 
+def phases_that_beat(
+    rule: FoundRule, target: Target, budget: int, may_go_on: bool, progress: bool
+) -> Found | None:
+    """They get half the rule's days. If they then lead and `may_go_on`, they get enough to settle."""
+    game = target.game
+    if target.choices.wide or budget // 2 < _FEWEST_PHASES_GAMES * game.horizon:
+        return None
+    found = find_worst(target, budget // 2, plan=PHASES_ALONE, progress=progress)
+    if may_go_on and found.error > (1 + _WELL_SHORT) * rule.error:
+        days = min(
+            _PHASES_GAMES * game.horizon, _PHASES_NANOSECONDS // day_nanoseconds(target.forecaster, game)
+        )
+        found = find_worst(target, days, starts=[found.attack], plan=PHASES_ALONE, progress=progress)
+    leads = found.attack.kind == "phases" and found.interval[0] > (1 + _WELL_SHORT / 2) * rule.interval[1]
+    return found if leads else None
+
+
 def search_days(forecaster: BatchForecaster, game: Game, budget: int) -> int:
     """Half the rule's budget, and up to three times that against a forecaster that is quick to play."""
     quick = _SEARCH_NANOSECONDS // day_nanoseconds(forecaster, game)
@@ -58,10 +80,21 @@ def fresh_errors(
     return errors
 
 
-def shortfall(found: FoundRule, attacked: Estimate, attack: str) -> str:
-    """A sentence, after a space, if the rule is more than 2% short of the attack. Otherwise nothing."""
+def shortfall(found: FoundRule | Found, attacked: Estimate, attack: str) -> str:
+    """A sentence, after a space, if the find is more than 2% short of the attack. Otherwise nothing."""
     if found.error >= (1 - _WELL_SHORT) * attacked.mean - SAME_SCORE:
         return ""
     verdict = "is not" if found.interval[1] < attacked.interval[0] else "may not be"
     errors = f"it forces {found.error:.3f}, and {attack} forces {attacked.mean:.3f}"
-    return f" This rule {verdict} the whole story: {errors}."
+    return f" This {'attack' if isinstance(found, Found) else 'rule'} {verdict} the whole story: {errors}."
+
+
+def fading(errors: list[tuple[int, float]]) -> str:
+    """A sentence, after a space, if the rule forces less in the longest game. Otherwise nothing."""
+    (_, first), (horizon, last) = errors[0], errors[-1]
+    if last >= _FADED * first:
+        return ""
+    return (
+        f" At T = {horizon:,} this rule forces only {last:.3f}. That does not show that the forecaster is "
+        "safe there, since it was learned for a shorter game: attack it at that horizon."
+    )

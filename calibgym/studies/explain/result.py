@@ -6,14 +6,15 @@ import pandas as pd
 
 from calibgym.display.jupyter import ShortResult, html_text
 from calibgym.files import stamp
-from calibgym.search.rules.played import Played
+from calibgym.search.wording.played import Played
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # it added readable and readable_error
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Explanation(ShortResult):
-    """`rule` is an adversary's spec, and `sentence` says what it does.
+    """`rule` is an adversary's spec. So is `readable`, which is the rule, or phases if those force over 1%
+    more. `readable_error` is what that forces, and `sentence` says what it does.
 
     `error` is the rule's mean per day in games that the learner never saw, and `interval` that mean's 95%
     interval, of no width unless the score is random. `attack_error` is the error of the `attack` that it
@@ -37,8 +38,10 @@ class Explanation(ShortResult):
     budget: int
     horizons: pd.DataFrame
     _played: Played
+    readable: str
+    readable_error: float
 
-    _shown = "rule", "error", "attack_error", "agreement"
+    _shown = "rule", "error", "readable_error", "attack_error", "agreement"
 
     def _repr_html_(self) -> str:
         return f"{super()._repr_html_()}<p>{html_text(self.sentence)}</p>"

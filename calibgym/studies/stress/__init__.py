@@ -1,11 +1,14 @@
 """The stress test: a fixed set of attacks on one forecaster, with the worst one reported."""
 
+import warnings
 from concurrent.futures import Executor
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
+from calibgym.attack.attacks import SEARCH
+from calibgym.attack.engine import AGREEMENT
 from calibgym.errors import CalibgymError, require_extra
 from calibgym.files import StrPath
 from calibgym.game.contexts import groups_of
@@ -21,8 +24,7 @@ from calibgym.players.specs import PlayerSpec, batch_adversary, batch_forecaster
 from calibgym.studies.named_players import Players, build_named, users_code
 from calibgym.studies.options import Options
 from calibgym.studies.stress import report
-from calibgym.studies.stress.adversaries import TRAINED
-from calibgym.studies.stress.attack_sets import ATTACK_SETS, LATEST_ATTACK_SET
+from calibgym.studies.stress.attack_sets import ATTACK_SETS, LATEST_ATTACK_SET, TRAINED
 from calibgym.studies.stress.attacks import Attacks
 from calibgym.studies.stress.cautions import cautions
 from calibgym.studies.stress.comparison import COMPARE, compare_built_ins
@@ -30,7 +32,8 @@ from calibgym.studies.stress.cures import stress_cures, within_the_cures_reach
 from calibgym.studies.stress.probe import ignores_outcomes, probe
 from calibgym.studies.stress.proof import ceiling_of
 from calibgym.studies.stress.report.notebook import StressResult
-from calibgym.studies.stress.results import CALIBRATED, GUARDED, Exhibits
+from calibgym.studies.stress.report.verdict import unsettled
+from calibgym.studies.stress.results import CALIBRATED, GUARDED, MARGIN, Exhibits
 from calibgym.studies.stress.rounds import play_later_rounds
 from calibgym.studies.stress.scripted import play_first_round
 from calibgym.studies.stress.search_round import search_budgets, standard_budget
@@ -38,6 +41,7 @@ from calibgym.studies.stress.summary import summary
 from calibgym.studies.stress.target import Target
 from calibgym.studies.stress.trace import curve_days
 from calibgym.studies.stress.trained_attack import play_trained
+from calibgym.theory.ceiling import Ceiling
 
 MAX_STRESS_HORIZON = 1_000_000  # every attack's sequence is kept
 
@@ -74,9 +78,10 @@ def stress_test(
     at most twice as many. `compare` also plays the built-in forecasters. `out` gets the report, and resumes a
     run that was cut off. With either, the forecaster is also tested inside `calibrated` or `guarded`.
     `recheck` plays every saved game of a user's player again, as a finished folder's always are.
+    It warns if the search had not settled.
     `jobs` and `executor` are as in `tournament`.
 
-    `attack_set` is 4, or the one that `out` was begun with. Earlier sets have fewer attacks.
+    `attack_set` is 5, or the one that `out` was begun with. Earlier sets have fewer attacks.
 
     >>> result = stress_test("uniform", n_outcomes=2, horizon=8, compare=False)
     >>> result.worst.adversary, result.worst.error, result.worst.outcomes
@@ -129,7 +134,7 @@ def stress_test(
         comparison, not_compared = compare_built_ins(target, runner, name, row) if compare else ([], {})
         not_compared |= {f"{name}, {cure}": cause for cure, cause in cures.items() if isinstance(cause, str)}
         tested = {cure: found for cure, found in cures.items() if not isinstance(found, str)}
-        worst_game = exhibits.games[attacks.lead]
+        worst_game, ceiling = exhibits.games[attacks.lead], ceiling_of(attacks)
         result = StressResult(
             forecaster=name,
             **settings,
@@ -139,7 +144,8 @@ def stress_test(
             attacks=[attacks.attack(attack) for attack in attacks.ranking()],
             skipped=attacks.skipped,
             failed=attacks.failures(),
-            ceiling=ceiling_of(attacks),
+            ceiling=ceiling,
+            settled=_is_settled(attacks, ceiling),
             comparison=comparison,
             not_compared=not_compared,
             warnings=cautions(attacks, days),
@@ -154,7 +160,17 @@ def stress_test(
         )
         if runner.saved:
             report.save_report(runner.saved.folder, result, exhibits)
+    if not result.settled:
+        warnings.warn(unsettled(result), stacklevel=2)
     return result
+
+
+def _is_settled(attacks: Attacks, ceiling: Ceiling | None) -> bool:
+    """The searches' agreement says nothing if another attack did clearly better than they."""
+    worst = attacks.attack(attacks.ranking()[0])
+    searched = [attacks.attack(name) for name in attacks.ranking() if name.partition(" (")[0] == SEARCH]
+    reached = any(not each.interval[1] < (1 - AGREEMENT) * worst.interval[0] for each in searched)
+    return (attacks.settled and reached) or bool(ceiling and worst.error >= ceiling.error - MARGIN)
 
 
 def _exhibits(attacks: Attacks) -> tuple[Attacks, Exhibits]:

@@ -2,21 +2,30 @@
 
 from typing import NamedTuple
 
-from calibgym.players.registry import FIRST_FORECASTERS
-from calibgym.studies.stress.adversaries import (
-    BRANCH_AND_BOUND,
-    CHOSEN_HINTS,
+from calibgym.attack.attacks import SEARCH
+from calibgym.attack.scripted import (
     GENERALIST,
-    GIVEN_HINTS,
     HINTING,
     QUICK_GREEDY,
-    RULE,
     SAMPLING,
     SCRIPTED,
-    SEARCH,
     SWITCHES,
+    WHAT_IT_DOES,
 )
+from calibgym.players.registry import FIRST_FORECASTERS
 from calibgym.studies.stress.results import CALIBRATED, GUARDED
+
+TRAINED, BRANCH_AND_BOUND, RULE, PHASES = "ppo", "branch_and_bound", "learned_rule", "learned_phases"
+GIVEN_HINTS, CHOSEN_HINTS = f"{SEARCH} (hints)", f"{SEARCH} (chosen hints)"
+LUCKIEST = "'s worst game, replayed"
+NO_HINTS = "it gives no hints, and the forecaster needs them"
+_FOUND = {
+    SEARCH: "plays the worst sequence that a search found",
+    RULE: "follows a short rule that was learned against this forecaster",
+    PHASES: "repeats a few short patterns in turn, which a search found",
+    BRANCH_AND_BOUND: "plays the worst sequence that was met while proving the ceiling",
+    TRAINED: "is an agent that was trained against this forecaster",
+}
 
 
 class AttackSet(NamedTuple):
@@ -45,5 +54,18 @@ _FOURTH = _THIRD._replace(
     attacks=(*_THIRD.attacks, RULE, CHOSEN_HINTS),
     compared=(*_THIRD.compared, "multivalid", "perturbed_leader", "one_step_ahead"),
 )
-ATTACK_SETS = {each.number: each for each in (_FIRST, _SECOND, _THIRD, _FOURTH)}
+_FIFTH = _FOURTH._replace(number=5, attacks=(*_FOURTH.attacks, PHASES))
+ATTACK_SETS = {each.number: each for each in (_FIRST, _SECOND, _THIRD, _FOURTH, _FIFTH)}
 LATEST_ATTACK_SET = max(ATTACK_SETS)
+
+
+def what_it_does(name: str) -> str:
+    """For an attack of any name, as the end of a sentence that starts with the name."""
+    if name in WHAT_IT_DOES:
+        return WHAT_IT_DOES[name]
+    if LUCKIEST in name:
+        return "repeats the one game of a random attack that did most harm"
+    kind, _, aims = name.partition(" (")
+    if kind not in _FOUND:
+        return "is your own attack"
+    return _FOUND[kind] + ", with hints of its own" * (kind == SEARCH and "hints" in aims)

@@ -8,16 +8,15 @@ from typing import Self
 
 import numpy as np
 
+from calibgym.attack.target import Traits
 from calibgym.game.batch import BatchAdversary
 from calibgym.game.contexts import group_name
 from calibgym.jobs.runner import Runner
 from calibgym.jobs.saved import Record
 from calibgym.players.adversaries.sampled_copies import SampledCopies
+from calibgym.players.sizing import misfit
 from calibgym.studies.matchup import Matchup, job_seed
-from calibgym.studies.named_players import misfit
-from calibgym.studies.stress.adversaries import Traits
 from calibgym.studies.stress.allowance import Allowance
-from calibgym.studies.stress.earlier import earlier_record
 from calibgym.studies.stress.results import Attack, PlayedGame, lead_metric
 from calibgym.studies.stress.target import ALWAYS_KEPT, Target
 from calibgym.studies.stress.trace import Trace
@@ -32,7 +31,7 @@ class Attacks:
 
     Each attack plays the `share` of its usual games. `scripted` names those that the attack set began
     with, `searched` has the days of search under each metric, and `rule` the name and the record of the
-    learned rule.
+    learned rule. `settled` says that every search did.
     """
 
     target: Target
@@ -47,6 +46,7 @@ class Attacks:
     deterministic: bool = False
     searched: dict[str, int] = field(default_factory=dict)
     exact: bool = False
+    settled: bool = False
     rule: tuple[str, Record] | None = None
 
     @property
@@ -73,7 +73,7 @@ class Attacks:
     def _run(self, runner: Runner, matchups: dict[str, Matchup], label: str, stage: str) -> Self:
         prefix, allowance, jobs = self.target.prefix, self.allowance, {}
         for name, matchup in matchups.items():
-            if earlier := earlier_record(runner, key := (*prefix, stage, name)):
+            if earlier := runner.earlier_record(key := (*prefix, stage, name)):
                 matchup = replace(matchup, games=earlier["games"])  # it may have reckoned costs otherwise
             jobs[key], allowance = matchup, allowance.after(_job_games(matchup))
         played = runner.run(" ".join(map(str, (*prefix, label))), jobs).values()
@@ -92,7 +92,7 @@ class Attacks:
         seeds, until the leader is one that has been, or the budget is spent.
         """
         prefix, names = self.target.prefix, self.ranking() if among is None else []
-        done_before = [name for name in names if earlier_record(runner, (*prefix, "fresh", name))]
+        done_before = [name for name in names if runner.earlier_record((*prefix, "fresh", name))]
         for name in (*done_before, *self._in_doubt(among)):
             first, seed = self.matchups[name], job_seed(self.target.seed, "fresh")
             fresh = replace(first, games=_FRESH_GAMES_FACTOR * first.games, seed=seed)

@@ -4,7 +4,7 @@ import math
 
 from calibgym.players.users.hidden_draws import HIDDEN_DRAWS
 from calibgym.players.users.original import UNREPEATABLE
-from calibgym.studies.stress.adversaries import TRAINED
+from calibgym.studies.stress.attack_sets import TRAINED
 from calibgym.studies.stress.attacks import Attacks
 from calibgym.studies.stress.results import continuous_in
 from calibgym.studies.stress.search_round import standard_budget

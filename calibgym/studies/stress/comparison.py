@@ -6,8 +6,8 @@ from functools import partial
 from calibgym.jobs.resuming import Job, Key
 from calibgym.jobs.runner import Runner
 from calibgym.jobs.saved import Record
+from calibgym.players.sizing import misfit
 from calibgym.players.specs import batch_forecaster
-from calibgym.studies.named_players import misfit
 from calibgym.studies.stress.attacks import Attacks, figures
 from calibgym.studies.stress.probe import probe
 from calibgym.studies.stress.results import Comparison

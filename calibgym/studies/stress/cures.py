@@ -4,17 +4,17 @@ from dataclasses import replace
 
 import numpy as np
 
+from calibgym.attack.budget import standard_days
 from calibgym.errors import PlayerError
 from calibgym.game.definition import under
 from calibgym.jobs.runner import Runner
 from calibgym.players.estimates import estimate
 from calibgym.players.forecasters.calibrated import Calibrated
 from calibgym.players.forecasters.guarded import Guarded
-from calibgym.search.sequences import default_budget
+from calibgym.players.sizing import misfit
 from calibgym.studies.matchup import job_seed
-from calibgym.studies.named_players import misfit
-from calibgym.studies.stress.adversaries import TRAINED
 from calibgym.studies.stress.allowance import PLANNED_FACTOR, Allowance
+from calibgym.studies.stress.attack_sets import TRAINED
 from calibgym.studies.stress.attacks import Attacks
 from calibgym.studies.stress.comparison import TOO_SLOW
 from calibgym.studies.stress.results import CALIBRATED, GUARDED, CureResult, cure_for
@@ -28,7 +28,7 @@ _WRAPPERS = {CALIBRATED: Calibrated, GUARDED: Guarded}
 _FEWEST_SEARCHED_GAMES = 50  # with fewer, `guarded` would look better than it is
 # Under a budget, the cures may bring the test to this many times it, with this share of the model's games.
 _WHOLE_FACTOR, _GAMES_SHARE = 1.97, 0.25
-_LATER_ATTACKS = 6  # room to play what the searches find
+_LATER_ATTACKS = 7  # room to play what the searches find
 
 Outcome = CureResult | str  # or why there is no result
 
@@ -144,7 +144,7 @@ def _inside(target: Target, name: str) -> Target:
 
 def _most_days(target: Target, metric: str) -> int:
     """A cure's search may take as long as the standard one on a built-in."""
-    return max(1, default_budget(target.as_played, under(target.game, metric)) // 2)
+    return max(1, standard_days(target.as_played, under(target.game, metric)) // 2)
 
 
 def _calm(model: Attacks) -> str:

@@ -1,7 +1,7 @@
 """What is proved about the forecaster: its ceiling, and the best sequence that the proof met."""
 
 from calibgym.players.adversaries.sequence import Sequence
-from calibgym.studies.stress.adversaries import BRANCH_AND_BOUND
+from calibgym.studies.stress.attack_sets import BRANCH_AND_BOUND
 from calibgym.studies.stress.attacks import Attacks
 from calibgym.studies.stress.target import Target
 from calibgym.theory.ceiling import DEFAULT_BUDGET, Ceiling, bracket_for, ceiling_for

@@ -12,7 +12,7 @@ from calibgym.metrics.registry import facts_of
 from calibgym.players.adversaries.sequence import Sequence
 from calibgym.theory.ceiling import Ceiling
 
-FORMAT_VERSION = 4  # each version only adds keys
+FORMAT_VERSION = 5  # each version only adds keys
 MARGIN = 1e-9  # errors that are closer are the same
 CALIBRATED, GUARDED = "calibrated", "guarded"
 
@@ -105,6 +105,7 @@ class StressResult(ShortResult):
     for each of the others, and `not_compared` for each built-in forecaster missing from `comparison`.
 
     `exact` says that the search tried every sequence. `ceiling` is a proven bound, where one is known.
+    `settled` is as in `worst_case`: if it is false, a larger budget would probably find more.
 
     `profile` has the worst attack under each of `dce`, `ece`, `squared`, `binned`, `cutoff` and `smooth`,
     with its `error` under that metric. `searched` has the days of search that each metric got: under
@@ -147,6 +148,7 @@ class StressResult(ShortResult):
     rule: str | None = None
     rule_sentence: str | None = None
     rule_error: float | None = None
+    settled: bool = False
 
     @property
     def worst(self) -> Attack:

@@ -6,7 +6,7 @@ from calibgym.errors import PlayerError
 from calibgym.jobs.runner import Runner
 from calibgym.jobs.saved import Record
 from calibgym.players.adversaries.sequence import Sequence
-from calibgym.studies.stress.adversaries import LUCKIEST
+from calibgym.studies.stress.attack_sets import LUCKIEST
 from calibgym.studies.stress.attacks import Attacks
 from calibgym.studies.stress.proof import proofs_sequence
 from calibgym.studies.stress.results import MARGIN

@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from calibgym.attack.scripted import PATTERNS, gives_hints, scripted_adversary, suited
 from calibgym.game.batch import BatchAdversary
 from calibgym.jobs.runner import Runner
 from calibgym.jobs.saved import Record
 from calibgym.players.adversaries.sampled_copies import SampledCopies
-from calibgym.studies.named_players import misfit
-from calibgym.studies.stress.adversaries import NO_HINTS, PATTERNS, gives_hints, scripted_attacks
+from calibgym.players.sizing import misfit
+from calibgym.studies.stress.attack_sets import NO_HINTS
 from calibgym.studies.stress.attacks import Attacks, copies_played, figures
 from calibgym.studies.stress.results import MARGIN, floor
 
@@ -36,8 +37,10 @@ def _play_scripted(
 ) -> Attacks:
     """Each plays the same share of its usual games, so that together they keep to a share of the budget."""
     target, traits, share = attacks.target, replace(attacks.traits, private=private), attacks.share
-    suited = scripted_attacks(target.as_played, target.game, traits)
-    scripted = {name: adversary for name, adversary in suited.items() if name in target.attack_set.attacks}
+    names = [
+        name for name in suited(target.as_played, target.game, traits) if name in target.attack_set.attacks
+    ]
+    scripted = {name: scripted_adversary(name, target.as_played) for name in names}
     if traits.needs_hints:
         attacks = attacks.skipping([name for name in scripted if not gives_hints(name)], NO_HINTS)
     done = {*attacks.matchups, *attacks.skipped}

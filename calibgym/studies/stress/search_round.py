@@ -3,32 +3,33 @@
 from dataclasses import replace
 from functools import partial
 
+from calibgym.attack.attacks import SEARCH
+from calibgym.attack.budget import standard_days
+from calibgym.attack.scripted import gives_hints
 from calibgym.game.batch import BatchAdversary
 from calibgym.game.definition import under
 from calibgym.jobs.runner import Runner
 from calibgym.jobs.saved import Record
 from calibgym.players.specs import batch_adversary
 from calibgym.search.rules import default_rule_budget
-from calibgym.search.sequences import default_budget
-from calibgym.studies.stress.adversaries import CHOSEN_HINTS, GIVEN_HINTS, NO_HINTS, RULE, SEARCH, gives_hints
+from calibgym.studies.stress.attack_sets import CHOSEN_HINTS, GIVEN_HINTS, NO_HINTS, PHASES, RULE
 from calibgym.studies.stress.attacks import Attacks
-from calibgym.studies.stress.earlier import earlier_record
-from calibgym.studies.stress.searches import FEWEST_GAMES, TRIAL_SHARES, Search
+from calibgym.studies.stress.searches import Search
 from calibgym.studies.stress.target import Target
 
 # The search's share of best_response's own default. Users' players vary more in speed, so they get less.
 _SHARE, _USERS_SHARE = 0.5, 0.3
 # A rule gets up to this share of the search's days on top, or the smaller one under a budget.
 _RULE_SHARE, _BOUNDED_RULE_SHARE = 1 / 5, 1 / 8
-_FEWEST_RULE_GAMES = 32
-_SENTENCE_GAMES = 5  # played to see what a rule does
+_FEWEST_RULE_GAMES, _FEWEST_CHOOSING_GAMES = 32, 192
+_SENTENCE_GAMES = 7  # played to see what a rule does
 _SIDE_SHARE = 0.75  # under a budget, a metric that does not lead pays for the rules, and keeps this share
 
 
 def standard_budget(target: Target, metric: str | None = None) -> int:
     share = _USERS_SHARE if target.forecaster.runs_users_code else _SHARE
     game = under(target.game, metric or target.game.metric)
-    return max(1, int(share * default_budget(target.as_played, game)))
+    return max(1, int(share * standard_days(target.as_played, game)))
 
 
 def search_budgets(attacks: Attacks, budget: int) -> dict[str, int]:
@@ -62,7 +63,8 @@ def play_searches(attacks: Attacks, runner: Runner, budgets: dict[str, int]) -> 
         and not attacks.traits.reads_hints
         and next(iter(records.values()), {}).get("exact", False)
     )
-    return replace(attacks, exact=exact).play(runner, found | rules)
+    settled = bool(records) and all(record.get("settled") for record in records.values())
+    return replace(attacks, exact=exact, settled=settled).play(runner, found | rules)
 
 
 def _plan(attacks: Attacks, metric: str, days: int) -> tuple[Attacks, list[Search]]:
@@ -71,15 +73,15 @@ def _plan(attacks: Attacks, metric: str, days: int) -> tuple[Attacks, list[Searc
     if attacks.traits.reads_hints and (hinting := list(filter(gives_hints, attacks.ranking(metric)))):
         attacks, hinted = attacks.worst_game(hinting[0], metric)
     kinds = [SEARCH] * (not needs_hints) + [GIVEN_HINTS] * bool(hinted)
-    affords_trials = min(TRIAL_SHARES.values()) * days >= FEWEST_GAMES * target.game.horizon
-    if hinted and CHOSEN_HINTS in target.attack_set.attacks and affords_trials:
+    affords_choosing = days >= _FEWEST_CHOOSING_GAMES * target.game.horizon
+    if hinted and CHOSEN_HINTS in target.attack_set.attacks and affords_choosing:
         kinds = [CHOSEN_HINTS]
     if needs_hints:
         attacks = attacks.skipping([SEARCH], NO_HINTS)
     each = max(1, days // max(1, len(kinds)))
     for _ in kinds:
         attacks = replace(attacks, allowance=attacks.allowance.after_search(each))
-    return attacks, [Search(target, kind, metric, each, hinted, needs_hints) for kind in kinds]
+    return attacks, [Search(target, attacks.traits, kind, metric, each, hinted) for kind in kinds]
 
 
 def _learn_rule(
@@ -128,10 +130,12 @@ def _run(
         else:
             found[search.name] = search.attack(record)
             finished[search.name] = record
+            if record.get("phases") and PHASES in search.target.attack_set.attacks:
+                found[search.named(PHASES)] = batch_adversary(record["phases"])
     return attacks, found, finished
 
 
 def _found_earlier(search: Search, runner: Runner) -> Record | None:
     """An earlier release's find stays an attack, so that no figure falls. Its games hold its outcomes too."""
     keys = search.key, *((*search.target.prefix, stage, search.name) for stage in ("attack", "fresh"))
-    return next(filter(None, (earlier_record(runner, key) for key in keys)), None)
+    return next(filter(None, (runner.earlier_record(key) for key in keys)), None)

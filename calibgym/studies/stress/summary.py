@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from calibgym.attack.scripted import WHAT_IT_DOES
 from calibgym.errors import counted
 from calibgym.metrics.registry import facts_of
-from calibgym.search.rules import patterns
-from calibgym.studies.stress.adversaries import RULE, WHAT_IT_DOES, what_it_does
+from calibgym.search.wording.patterns import describe
+from calibgym.studies.stress.attack_sets import BRANCH_AND_BOUND, RULE, what_it_does
 from calibgym.studies.stress.results import Attack, PlayedGame
 
 _OUTCOMES_LOOKED_AT, _MOST_NAMED = 16, 3
@@ -16,7 +17,11 @@ _CONCENTRATED = 0.2  # the share of the error that a few forecasts have to hold 
 def summary(attack: Attack, game: PlayedGame, in_group: np.ndarray, metric: str) -> str:
     """`game` is the attack's worst under `metric`, and `in_group` (T,) marks its worst group's days."""
     name, facts = attack.adversary, facts_of(metric)
-    plays = "" if name in WHAT_IT_DOES or name.startswith(RULE) else f" {describe(game.outcomes)}"
+    plays = (
+        ""
+        if name in WHAT_IT_DOES or name.partition(" (")[0] in (RULE, BRANCH_AND_BOUND)
+        else f" {describe(game.outcomes)}"
+    )
     find_misses = biased_ranges if facts.offsets else biased_forecasts
     misses = find_misses(game.forecasts[in_group], game.outcomes[in_group])
     if facts.continuous and "too low" in misses and "too high" in misses:
@@ -27,19 +32,6 @@ def summary(attack: Attack, game: PlayedGame, in_group: np.ndarray, metric: str)
     elif attack.worst_group:
         misses = f"no group did worse than everybody together, and {misses}"
     return f"The worst attack, {name}, {what_it_does(name)}.{plays} In its worst game, {misses}."
-
-
-def describe(outcomes: np.ndarray) -> str:
-    if pattern := patterns.pattern_of(outcomes):
-        return f"Its plan is this: {pattern}."
-    early, late = (np.bincount(half) / len(half) for half in np.array_split(outcomes, 2))
-    if min(early.max(), late.max()) >= 2 / 3:
-        return (
-            f"It plays outcome {early.argmax()} on {early.max():.0%} of the first half's days, and "
-            f"outcome {late.argmax()} on {late.max():.0%} of the second's."
-        )
-    changes = np.count_nonzero(np.diff(outcomes))
-    return f"It plays {patterns.shares_of(outcomes)}, and changes outcome {changes:,} times."
 
 
 def biased_forecasts(forecasts: np.ndarray, outcomes: np.ndarray) -> str:

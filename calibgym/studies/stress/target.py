@@ -9,8 +9,8 @@ from calibgym.jobs.resuming import Key
 from calibgym.players.adversaries.greedy import Greedy
 from calibgym.players.adversaries.sampled_copies import SampledCopies
 from calibgym.players.rounded import rounded
+from calibgym.players.sizing import misfit
 from calibgym.search.costs import day_nanoseconds, gains_nanoseconds, total_nanoseconds
-from calibgym.studies.named_players import misfit
 from calibgym.studies.stress.attack_sets import AttackSet
 from calibgym.studies.stress.trace import COSTLY_CURVE_POINTS
 

@@ -10,7 +10,7 @@ from calibgym.jobs.runner import Runner
 from calibgym.jobs.saved import Record
 from calibgym.players.specs import batch_adversary
 from calibgym.studies.matchup import job_seed
-from calibgym.studies.stress.adversaries import NO_HINTS, TRAINED
+from calibgym.studies.stress.attack_sets import NO_HINTS, TRAINED
 from calibgym.studies.stress.attacks import Attacks
 from calibgym.studies.stress.target import Target
 

@@ -10,7 +10,7 @@ import pytest
 
 import calibgym
 from calibgym.cli.stress import _show
-from calibgym.studies.stress.adversaries import what_it_does
+from calibgym.studies.stress.attack_sets import what_it_does
 from calibgym.studies.stress.report.terms import meaning
 from calibgym.studies.stress.report.verdict import verdict
 from tests import users_players

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import calibgym
+from calibgym.attack.scripted import HINTING, SCRIPTED
 from calibgym.files import to_json
-from calibgym.studies.stress.adversaries import HINTING, SCRIPTED
 from calibgym.studies.stress.results import stress_document
 from tests import users_players
 from tests.studies.stress.quick import counted, errors, stress, warned

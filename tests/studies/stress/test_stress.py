@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import calibgym
+from calibgym.attack.scripted import SCRIPTED
 from calibgym.files import to_json
 from calibgym.players.registry import SCRIPTED_ADVERSARIES
-from calibgym.studies.stress.adversaries import SCRIPTED
 from calibgym.studies.stress.results import stress_document
 from tests import users_players
 from tests.studies.stress.quick import errors, stress, warned

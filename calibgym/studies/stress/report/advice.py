@@ -5,9 +5,9 @@ import shlex
 
 from calibgym.game.definition import Game
 from calibgym.players.registry import FORECASTERS
+from calibgym.players.sizing import misfit
 from calibgym.players.specs import batch_forecaster
-from calibgym.studies.named_players import misfit
-from calibgym.studies.stress.adversaries import what_it_does
+from calibgym.studies.stress.attack_sets import what_it_does
 from calibgym.studies.stress.report.figures import lead_of, scripted_errors, worst_attacks, worst_figures
 from calibgym.studies.stress.report.terms import BRIER, WRAPPERS, spread
 from calibgym.studies.stress.results import CALIBRATED, GUARDED, CureResult, StressResult, cure_for

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from calibgym.players.registry import built_in
-from calibgym.studies.stress.adversaries import what_it_does
+from calibgym.studies.stress.attack_sets import what_it_does
 from calibgym.studies.stress.report import figures
 from calibgym.studies.stress.report.terms import HINT, REGRET, meaning
 from calibgym.studies.stress.results import Attack, Comparison, StressResult, continuous_in

@@ -1,10 +1,11 @@
 """The verdict: what was found, where the error is, and what to do next. It defines its own terms."""
 
+from calibgym.attack.scripted import HINTING
 from calibgym.display.terminal import rounded_up
 from calibgym.errors import counted, joined
 from calibgym.game.ledger import is_running
 from calibgym.metrics.registry import facts_of
-from calibgym.studies.stress.adversaries import HINTING, what_it_does
+from calibgym.studies.stress.attack_sets import what_it_does
 from calibgym.studies.stress.report.advice import cure_account, next_steps
 from calibgym.studies.stress.report.figures import cures_of, lead_of, worst_attacks
 from calibgym.studies.stress.report.terms import HINT, meaning, spread
@@ -40,6 +41,13 @@ def headline(result: StressResult, metric: str | None = None) -> str:
     group = f" (worst group: {worst.worst_group})" * bool(worst.worst_group)
     return (
         f"Worst {metric} found: {worst.error:.4f} a day{spread(worst.interval)}, by {worst.adversary}{group}"
+    )
+
+
+def unsettled(result: StressResult) -> str:
+    return (
+        f"the search had not settled, so the worst {result.metric} may be well above "
+        f"{result.worst.error:.4f}: give a larger budget, or use worst_case"
     )
 
 
@@ -90,4 +98,6 @@ def _scale(result: StressResult) -> str:
         )
     if lead != result.metric or not ((bound and bound.exact) or (result.exact and result.deterministic)):
         lines.append("An attack that was not tried may force more.")
+    if not result.settled:
+        lines.append("The search had not settled, so a larger budget would probably find more.")
     return " ".join(lines)

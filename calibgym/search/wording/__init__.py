@@ -1,14 +1,28 @@
-"""What a rule does and where the forecaster goes wrong, in words, read from the game that it plays."""
+"""What an attack does and where the forecaster goes wrong, in words, read from the game that it plays."""
 
 import numpy as np
 
-from calibgym.errors import joined
+from calibgym.errors import counted, joined
+from calibgym.game.batch import BatchAdversary, BatchForecaster
 from calibgym.game.contexts import group_name
 from calibgym.game.definition import Game
 from calibgym.game.hints import make_hints
+from calibgym.players.adversaries.phases import Phases
 from calibgym.players.adversaries.rule import PLAIN_TERMS, Formula, Rule
-from calibgym.search.rules.patterns import pattern_of, runs_of, shares_of, span
-from calibgym.search.rules.played import Played
+from calibgym.players.adversaries.sequence import Sequence
+from calibgym.players.play import play_games
+from calibgym.search.wording.patterns import (
+    describe,
+    opening_of,
+    pattern_of,
+    runs_of,
+    shares_of,
+    span,
+    without_opening,
+)
+from calibgym.search.wording.played import Played, play_once
+
+_MATTERS = 0.9  # an opening does if the error is below this share without it
 
 # What a term adds to an outcome's score. {w} is its weight, and {times} that weight as a factor.
 _TERMS = {
@@ -43,21 +57,68 @@ _HINTS = {
 }
 
 
-def describe(rule: Rule, played: Played, game: Game, private: bool) -> str:
-    """A pattern is stated only if every game shows it. Otherwise the rule's own terms are spelled out."""
-    pattern = pattern_of(played.outcomes) if played.same_outcomes else None
-    parts, luck = [pattern or _scoring(rule.formula, private)], "in one game, "
+def sentence(
+    adversary: BatchAdversary,
+    forecaster: BatchForecaster,
+    game: Game,
+    seed: int,
+    played: Played | None = None,
+) -> str:
+    """What the attack does and where the forecaster goes wrong, read from this seed's first game."""
+    played = played or play_once(adversary, forecaster, game, seed)
+    if isinstance(adversary, Rule):
+        parts, one_game = _of_rule(adversary, played, game, forecaster.plays_private)
+    elif isinstance(adversary, Phases):
+        parts, one_game = [_of_phases(adversary, game.horizon)], False
+    else:
+        words, one_game = describe(played.outcomes).removesuffix("."), not played.same_outcomes
+        parts = [f"in one game, {words[0].lower()}{words[1:]}" if one_game else words]
+    if "apart from the first" in parts[0]:
+        parts += _opening(played, forecaster, game, seed)
+    luck = "" if played.same_error else "in that game, " if one_game else "in one game, "
+    group = f"among the days with {group_name(game, played.group)}, " * bool(played.group)
+    parts.append(luck + group + _harm(played))
+    if not one_game and not played.group and game.n_outcomes > 2:
+        parts += _never_comes(played)
+    return " ".join(f"{part[0].upper()}{part[1:]}." for part in parts)
+
+
+def _of_rule(rule: Rule, played: Played, game: Game, private: bool) -> tuple[list[str], bool]:
+    """A pattern is stated only if every game must show it. Otherwise the rule's own terms are spelled out.
+
+    The second part says whether the words end on one game of many.
+    """
+    reacts = any(name in ("gain", "chance") for (name, _), _ in rule.formula.weights)
+    same = played.same_outcomes and (played.same_error or not reacts)  # a few equal games may be luck
+    pattern = pattern_of(played.outcomes) if same else None
+    parts = [pattern or _scoring(rule.formula, private)]
     if signals := _signals(rule, played, game):
         parts.append("; ".join(signals))
     if pattern is None:
         seen = f"that plays {shares_of(played.outcomes)}, in runs of {span(runs_of(played.outcomes)[1])}"
-        parts.append(seen if played.same_outcomes else luck + seen)
-    luck = "" if played.same_error else luck if played.same_outcomes else "in that game, "
-    group = f"among the days with {group_name(game, played.group)}, " * bool(played.group)
-    parts.append(luck + group + _harm(played))
-    if played.same_outcomes and not played.group and game.n_outcomes > 2:
-        parts += _never_comes(played)
-    return " ".join(f"{part[0].upper()}{part[1:]}." for part in parts)
+        parts.append("in one game, " * (not same) + seen)
+    return parts, not same
+
+
+def _of_phases(phases: Phases, horizon: int) -> str:
+    words = []
+    for pattern, days in zip(
+        phases.patterns, np.diff(phases.first_days(horizon), append=horizon), strict=True
+    ):
+        plays = f"repeat {' '.join(map(str, pattern))}" if len(pattern) > 1 else f"play {pattern[0]}"
+        words += [f"{plays} for {counted(days, 'day')}"] * bool(days)
+    return ", then ".join(words)
+
+
+def _opening(played: Played, forecaster: BatchForecaster, game: Game, seed: int) -> list[str]:
+    """An opening may be what sets a flaw off, so the cycle is played without it."""
+    cycle, opening = without_opening(played.outcomes), f"the first days are {opening_of(played.outcomes)}"
+    if cycle is None or game.attributes or played.hinted:
+        return [f"{opening}, and they may matter"]
+    error = play_games(forecaster, Sequence(cycle), game, 2, seed)["error"].mean()
+    if error >= _MATTERS * played.error:
+        return []
+    return [opening, f"that opening matters: without it the error is {error:.3f}"]
 
 
 def _scoring(formula: Formula, private: bool) -> str:
@@ -110,7 +171,7 @@ def _harm(played: Played) -> str:
     good_part = played.bias / 3
     worst = np.sort(np.argsort(-np.abs(biases), kind="stable")[:2])
     if np.abs(biases[worst]).sum() >= max(good_part, np.abs(biases).sum() / 2):
-        first, *second = ((f"{chances[n]:.3g}", f"{hits[n] / mass[n]:.0%}") for n in worst)
+        first, *second = ((_apart(chances, n), _percent(hits[n] / mass[n])) for n in worst)
         also = "".join(f", and where it gives {chance}, {share}" for chance, share in second)
         return f"{gives} {first[0]}, it comes {first[1]} of the time{also}"
     sums = np.append(0, biases.cumsum())
@@ -118,9 +179,24 @@ def _harm(played: Played) -> str:
     if low < high and np.ptp(sums) >= good_part:
         total = mass[low:high].sum()
         mean, share = mass[low:high] @ chances[low:high] / total, hits[low:high].sum() / total
-        between = f"{chances[low]:.3g} to {chances[high - 1]:.3g} ({mean:.2f} on average)"
-        return f"{gives} {between}, it comes {share:.0%} of the time"
+        between = f"{_apart(chances, low)} to {_apart(chances, high - 1)} ({mean:.3g} on average)"
+        return f"{gives} {between}, it comes {_percent(share)} of the time"
     return f"the forecaster's error is spread over {played.forecasts:,} different forecasts"
+
+
+def _apart(chances: np.ndarray, n: int) -> str:
+    """One of the rising chances, with enough digits to tell it from those beside it."""
+    near = chances[max(0, n - 1) : n + 2]
+    for digits in range(3, 11):
+        if [f"{each:.{digits}g}" for each in near].count(text := f"{chances[n]:.{digits}g}") == 1:
+            break
+    return text
+
+
+def _percent(share: float) -> str:
+    """Only never and always read as 0% and 100%."""
+    rounds_away = 1e-6 < min(share, 1 - share) < 0.005
+    return f"{share:.4%}".rstrip("%0") + "%" if rounds_away else f"{share:.0%}"
 
 
 def _never_comes(played: Played) -> list[str]:
@@ -130,5 +206,5 @@ def _never_comes(played: Played) -> list[str]:
     if wasted.max() * len(played.outcomes) <= played.bias / 3:
         return []
     return [
-        f"outcome {wasted.argmax()} never comes, though it gets a chance of {wasted.max():.2f} on average"
+        f"outcome {wasted.argmax()} never comes, though it gets a chance of {wasted.max():.2g} on average"
     ]

@@ -4,12 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from calibgym.game.batch import BatchForecaster
+from calibgym.game.batch import BatchAdversary, BatchForecaster
 from calibgym.game.definition import Game
 from calibgym.game.group_ledger import GroupLedger
 from calibgym.game.ledger import BUCKET
 from calibgym.game.loop import DailyLoop
-from calibgym.players.adversaries.rule import Rule
 from calibgym.players.estimates import SAME_SCORE
 from calibgym.players.sizing import chunk_size
 
@@ -28,6 +27,8 @@ class Played(NamedTuple):
     contexts: np.ndarray
     same_outcomes: bool  # in every game
     same_error: bool
+    hinted: bool
+    error: float
     group: int
     outcome: int
     bias: float
@@ -38,11 +39,13 @@ class Played(NamedTuple):
     means: np.ndarray  # the mean forecast, (d,)
 
 
-def play_once(rule: Rule, forecaster: BatchForecaster, game: Game, seed: int) -> Played:
+def play_once(adversary: BatchAdversary, forecaster: BatchForecaster, game: Game, seed: int) -> Played:
     wanted = min(max(_FEWEST_GAMES, _DAYS // game.horizon), _MOST_GAMES)
-    loop = DailyLoop(game, min(wanted, max(2, chunk_size([forecaster, rule], game))), forecaster, rule)
+    loop = DailyLoop(
+        game, min(wanted, max(2, chunk_size([forecaster, adversary], game))), forecaster, adversary
+    )
     loop.start(seed)
-    ledger, d, points = loop.ledger, game.n_outcomes, {}
+    ledger, d, points, hinted = loop.ledger, game.n_outcomes, {}, loop.hints is not None
     outcomes = np.empty((game.horizon, ledger.n_games), np.int64)
     contexts = np.empty((game.horizon, len(game.attributes)), np.int64)
     for day in range(game.horizon):
@@ -67,7 +70,7 @@ def play_once(rule: Rule, forecaster: BatchForecaster, game: Game, seed: int) ->
     hits = np.bincount(rows, days * forecasts[:, outcome] - biases[:, outcome]).clip(0)
     same_outcomes, same_error = not np.ptp(outcomes, axis=1).any(), np.ptp(ledger.error()) < SAME_SCORE
     return Played(
-        outcomes[:, 0], contexts, same_outcomes, same_error,
+        outcomes[:, 0], contexts, same_outcomes, same_error, hinted, float(ledger.error().mean()),
         group, outcome, bias, chances, np.bincount(rows, days), hits, len(forecasts),
         days @ forecasts / days.sum(),
     )  # fmt: skip

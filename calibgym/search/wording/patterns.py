@@ -5,6 +5,7 @@ import numpy as np
 from calibgym.errors import counted, joined
 
 _LONGEST_PERIOD, _LONGEST_LIST, _MOST_RUNS = 256, 10, 5
+_LONGEST_OPENING = 64
 _EVEN = 2  # the days by which a count may stray from its share
 
 
@@ -30,6 +31,36 @@ def pattern_of(outcomes: np.ndarray) -> str | None:
         held = f"hold each outcome for {span(whole)} at a time, the first and last run apart"
         return f"{held}, playing {shares_of(outcomes)}"
     return None
+
+
+def describe(outcomes: np.ndarray) -> str:
+    """A sentence on any sequence."""
+    if pattern := pattern_of(outcomes):
+        return f"Its plan is this: {pattern}."
+    early, late = (np.bincount(half) / len(half) for half in np.array_split(outcomes, 2))
+    if min(early.max(), late.max()) >= 2 / 3:
+        return (
+            f"It plays outcome {early.argmax()} on {early.max():.0%} of the first half's days, and "
+            f"outcome {late.argmax()} on {late.max():.0%} of the second's."
+        )
+    changes = np.count_nonzero(np.diff(outcomes))
+    return f"It plays {shares_of(outcomes)}, and changes outcome {changes:,} times."
+
+
+def without_opening(outcomes: np.ndarray) -> np.ndarray | None:
+    """If the outcomes fall into a cycle after an opening, that cycle from the first day to the last."""
+    start, stop, period = _longest_cycle(outcomes)
+    if not start or 3 * (stop - start) < 2 * len(outcomes):
+        return None
+    return np.asarray(outcomes[start + (np.arange(len(outcomes)) - start) % period])
+
+
+def opening_of(outcomes: np.ndarray) -> str:
+    opening = outcomes[: _longest_cycle(outcomes)[0]]
+    listed = ", ".join(map(str, opening[:_LONGEST_OPENING])) + ", and so on" * (
+        len(opening) > _LONGEST_OPENING
+    )
+    return _in_runs(*runs_of(opening)) if len(runs_of(opening)[0]) <= 2 else listed
 
 
 def runs_of(outcomes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
