@@ -44,7 +44,9 @@ def test_a_shipped_agent_is_small_and_its_script_asks_for_the_settings_on_its_ca
 
     monkeypatch.setattr(calibgym, "train", pretend)
     script(name)()
-    assert asked[-1] == dict.fromkeys(asked[-1]) | card(shipped)["settings"]
+    # The specialist's version began from scratch without being asked to.
+    start = {"start": "scratch"} if name == "specialist" else {}
+    assert asked[-1] == dict.fromkeys(asked[-1]) | card(shipped)["settings"] | start
 
 
 def test_a_script_replaces_its_agent_and_resumes(script):
@@ -60,6 +62,15 @@ def test_the_results_table_has_a_row_below_the_ceiling(script, capsys):
     *_, row = capsys.readouterr().out.splitlines()
     *attacks, ceiling = (float(cell.split()[0].strip("*")) for cell in row.split("|")[2:-1])
     assert len(attacks) == 5 and max(attacks) <= ceiling == 0.5941
+
+
+def test_the_training_table_sets_the_agent_beside_what_it_came_from(script, capsys):
+    main = script("training")
+    main.__globals__["GAMES"]["tiny"] = ("potential", 2, 8, "dce", 4)
+    main(["tiny"], steps=600)
+    *_, row = capsys.readouterr().out.splitlines()
+    *others, agent = (float(cell.split()[0]) for cell in row.split("|")[2:-2])
+    assert len(others) == 4 and agent == max(others)
 
 
 def test_the_generalist_beats_greedy_on_settings_that_it_never_saw(script):
@@ -123,6 +134,12 @@ def test_the_script_to_copy_trains_and_stress_tests(algorithm, script, capsys):
     script("sb3_adversary")("uniform", algorithm, 2, 8, "dce", steps=128, seed=0, budget=2000)
     printed = capsys.readouterr().out
     assert f"{algorithm} forces dce" in printed and "uniform" in printed
+
+
+def test_the_script_to_copy_imitates_a_search(script, capsys):
+    script("sb3_adversary")("potential", "PPO", 2, 8, "dce", steps=1, budget=200, search=4000)
+    words = capsys.readouterr().out.splitlines()[0].split()
+    assert "imitating" in words and words[3] == words[-1]
 
 
 def test_the_specialist_scores_what_its_card_says(root):

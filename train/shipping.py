@@ -8,6 +8,7 @@ import numpy as np
 
 import calibgym
 from calibgym.files import write_atomically
+from calibgym.players.registry import SCRIPTED_ADVERSARIES
 
 RUNS, SHIPPED = Path("runs"), Path("agents/trained")
 _FILES = ("weights.npz", "curve.csv", "curve.png", "card.json")
@@ -30,6 +31,10 @@ def ship(folder: Path, target: Path, files: tuple[str, ...] = _FILES) -> None:
 def card_of(folder: Path) -> dict[str, Any]:
     card: dict[str, Any] = json.loads((folder / "card.json").read_text())
     return card
+
+
+def best_scripted(card: dict[str, Any]) -> dict[str, Any]:
+    return next(score for score in card["scores"] if score["player"] in SCRIPTED_ADVERSARIES)
 
 
 def two_standard_errors(values: np.ndarray) -> float:

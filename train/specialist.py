@@ -5,12 +5,8 @@ from shipping import SHIPPED, ship, trained
 
 
 def main(steps: int = 6_000_000, seed: int = 0) -> None:
-    ship(
-        trained(
-            f"d4-mlp-{seed}", "hierarchical(levels=4)", n_outcomes=4, seed=seed, steps=steps, policy="mlp"
-        ),
-        SHIPPED / "specialist",
-    )
+    settings = {"seed": seed, "steps": steps, "policy": "mlp", "start": "scratch"}
+    ship(trained(f"d4-mlp-{seed}", "hierarchical(levels=4)", 4, **settings), SHIPPED / "specialist")
 
 
 if __name__ == "__main__":

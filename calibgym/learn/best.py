@@ -5,7 +5,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from calibgym.errors import CalibgymError
+from calibgym.errors import CalibgymError, failing_as
 from calibgym.learn.checkpoints import Checkpoint
 from calibgym.learn.curriculum import Task, unless_unfit
 from calibgym.learn.evaluation import SEQUENCE, games_for, mean_errors, scripted
@@ -77,7 +77,8 @@ class Best:
         """The attacks that the run has found, simplest first, by their names in its table."""
         finds = {spec: self.built_in(spec) for spec in (checkpoint.rule, checkpoint.phases) if spec}
         if checkpoint.sequence:
-            finds[SEQUENCE] = self.built_in("sequence", checkpoint.sequence)
+            with failing_as("the checkpoint is damaged"):
+                finds[SEQUENCE] = self.built_in("sequence", checkpoint.sequence)
         return finds
 
     def try_scripted(self) -> None:

@@ -20,15 +20,11 @@ def save_curve(
     figure = charts.new_figure(7, 4)
     axes = figure.add_subplot()
     steps, errors = np.array(checkpoint.curve).reshape(-1, 2).T
+    searched = checkpoint.searched_steps  # far more than the network's, so they are left off
     if checkpoint.has_network:
-        axes.plot(
-            (steps - checkpoint.searched_steps) / 1e6,
-            errors,
-            color=charts.BLUE,
-            label="the network's games in training",
-        )
+        axes.plot((steps - searched) / 1e6, errors, color=charts.BLUE, label="the network in training")
     agent, *rivals = scores
-    last = (checkpoint.steps - checkpoint.searched_steps) / 1e6
+    last = (checkpoint.steps - searched) / 1e6
     axes.plot(
         last, agent.error, "o", color=charts.ORANGE, label=f"the agent, on fresh seeds: {agent.error:.4f}"
     )
@@ -47,7 +43,7 @@ def save_curve(
     against = charts.label(opponents[0]) if len(opponents) == 1 else f"{len(opponents)} opponents"
     side = "Nature" if settings.role == "nature" else "the forecaster"
     axes.set(
-        xlabel="million steps" + ", from the end of the search" * bool(checkpoint.searched_steps),
+        xlabel="million steps after the search" if searched else "million steps",
         ylabel=f"{charts.label(settings.metric)} per day",
         title=f"Training {side} against {against}",
     )

@@ -40,7 +40,8 @@ def explore(
     found = find_worst(target, max(days, 1), starts=starts, progress=progress, watch=keep)
     names = {kind: attack.name for kind, attack in found.finds.items()}
     checkpoint.rule, checkpoint.phases = names.get("rule"), names.get("phases")
-    checkpoint.stops_early &= not found.draws_matter  # PPO learns to use the draws slowly, and late
+    if found.draws_matter or found.interval[0] < found.error:
+        checkpoint.stops_early = False  # PPO learns to use the draws slowly, and late
     keep(max(found.days, days), found.sequence)
 
 

@@ -14,12 +14,7 @@ from calibgym.learn.settings import is_one_forecaster, target_of
 from calibgym.metrics.registry import parse_metric
 
 _DAYS_A_STEP, _SHORT_SEARCHES = 4, 16  # the second is how many make one of worst_case's
-_NAMES = {
-    "rule": "the rule",
-    "phases": "the phases",
-    "sequence": SEQUENCE,
-    "search": "the search's best attack",
-}
+_NAMES = {"rule": "the rule", "phases": "the phases", "sequence": SEQUENCE, "search": "the best find"}
 _SHORT = 0.02  # of the search's error
 
 
@@ -65,9 +60,7 @@ def report(run: Run) -> TrainResult:
     network = agent if best.agent.weights else next((s for s in scores if s.player == NETWORK), None)
     search = _short_search(run) if is_one_forecaster(settings.role, run.tasks) else None
     save_curve(run.folder, checkpoint, settings, scores, search)
-    run.save_agent(
-        scores=[asdict(each) for each in scores], network=network and asdict(network), search=search
-    )
+    run.save_agent(scores=list(map(asdict, scores)), network=network and asdict(network), search=search)
     return TrainResult(
         run.folder, parse_metric(settings.metric).for_results, agent.error, agent.interval, scores,
         checkpoint.steps, checkpoint.rule, search, " ".join(_sentences(run, agent, network, search)),
@@ -90,11 +83,9 @@ def _sentences(run: Run, agent: PlayerScore, network: PlayerScore | None, search
     sentences = [f"The agent plays {name}." if design.plays else "The agent is the network."]
     if network and checkpoint.began_from not in ("scratch", "agent"):
         teacher = _NAMES.get(checkpoint.began_from, checkpoint.began_from)
-        sentences.append(f"The network imitated {teacher} before PPO trained it.")
+        sentences.append(f"PPO trained the network after it had imitated {teacher}.")
     if network and design.plays:
-        sentences.append(
-            f"At its best the network forces {network.error:.4f}, and is in {run.folder / NETWORK_FOLDER}."
-        )
+        sentences.append(f"The network forces {network.error:.4f}, and is in {run.folder / NETWORK_FOLDER}.")
     if checkpoint.helped_by_search:
         sentences.append("The run had help from a search, so it is not reinforcement learning alone.")
     else:

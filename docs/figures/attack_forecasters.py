@@ -9,7 +9,7 @@ import typer
 import calibgym
 
 sys.path.append(str(Path(__file__).parents[2] / "train"))
-from shipping import SHIPPED, card_of, print_row, trained
+from shipping import SHIPPED, best_scripted, card_of, print_row, trained
 
 FORECASTERS = {"trained": str(SHIPPED / "forecaster"), "hedging": "hedging", "frequency": "frequency"}
 FIRST_SEED = 100  # past any that the forecaster trained with
@@ -25,8 +25,7 @@ def main(steps: int = 3_000_000, seeds: int = 3) -> None:
         for name, forecaster in FORECASTERS.items()
     }
     for name, forecaster in FORECASTERS.items():
-        card = card_of(attackers[name][0])
-        scripted = next(score for score in card["scores"][1:] if score["player"] != card["rule"])
+        scripted = best_scripted(card_of(attackers[name][0]))
         cells = []
         for folders in attackers[name], attackers["trained"]:
             errors = [

@@ -12,7 +12,7 @@ import calibgym
 from calibgym.display.terminal import rounded_up
 
 sys.path.append(str(Path(__file__).parents[2] / "train"))
-from shipping import card_of, print_row, trained, two_standard_errors
+from shipping import best_scripted, card_of, print_row, trained, two_standard_errors
 
 
 class Game(NamedTuple):
@@ -54,7 +54,7 @@ def main(
                     steps=int(share * steps),
                 )
             )
-            agent, scripted, *_ = (score for score in card["scores"] if score["player"] != card["rule"])
+            agent, scripted = card["scores"][0], best_scripted(card)
             learned.append((agent["error"], card["cpu_seconds"]))
             started = time.process_time()
             budget = None if share == 1 else int(share * 5e7)
