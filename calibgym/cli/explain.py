@@ -48,7 +48,7 @@ def run(
     else:
         _show(result)
     if out is not None:
-        from calibgym.studies.explain.picture import picture
+        from calibgym.studies.game_picture import picture
 
         write_atomically(out / "explain.json", to_json(document(result, seed), indent=2))
         write_atomically(out / "explain.png", picture(result))

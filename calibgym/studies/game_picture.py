@@ -1,4 +1,4 @@
-"""The picture of an attack's game, which `explain` and `worst_case` share."""
+"""The picture of an attack's game, which `explain` and `worst_case` share, and `explain`'s third panel."""
 
 import textwrap
 
@@ -6,8 +6,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from calibgym.display.charts import BLUE, GREY, draw_outcomes, label, new_figure
+from calibgym.display.charts import BLUE, GREY, ORANGE, draw_outcomes, label, new_figure, to_png
 from calibgym.search.wording.played import Played
+from calibgym.studies.explain.result import Explanation
 
 _MOST_DAYS = 512
 _MOST_DOTS = 25
@@ -42,3 +43,25 @@ def _draw_chances(axes: Axes, played: Played) -> None:
         xlabel=f"chance given to outcome {played.outcome} (dotted: calibrated)", ylabel="how often it came"
     )
     axes.set_title(f"What was forecast{' in the worst group' * bool(played.group)} (area is days)")
+
+
+def picture(result: Explanation) -> bytes:
+    figure, axes = game_figure(result._played, result.n_outcomes, result.readable, result.forecaster)
+    _draw_horizons(axes, result)
+    return to_png(figure)
+
+
+def _draw_horizons(axes: Axes, result: Explanation) -> None:
+    horizons, errors = result.horizons.horizon, result.horizons.error
+    axes.plot(horizons, errors, "o-", color=BLUE, label="the rule")
+    axes.plot(
+        result.horizon, result.attack_error, "x", color=ORANGE, markersize=9, label=label(result.attack)
+    )
+    if result.readable != result.rule:
+        axes.plot(result.horizon, result.readable_error, "s", color=GREY, zorder=1, label="the phases")
+    axes.set_xscale("log")
+    axes.set_xticks(horizons, [f"{horizon:,}" for horizon in horizons])
+    axes.minorticks_off()
+    axes.set(xlabel="horizon", ylabel=f"{label(result.metric)} per day", title="The error in longer games")
+    axes.set_ylim(min(0, *errors), 1.15 * max(*errors, result.attack_error, result.readable_error, 1e-3))
+    axes.legend(frameon=False, loc="lower left")

@@ -43,6 +43,7 @@ from calibgym.studies.named_players import (
 from calibgym.studies.options import Options
 
 DEFAULT_GAMES = 64
+NO_ERROR = 1e-12
 HIDDEN_DRAWS = "it draws at random without private = True, so it was played as private"
 
 _FIGURES = ("error", "low", "high", "standard_error", "dce", "ece", "brier")

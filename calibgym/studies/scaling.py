@@ -15,11 +15,10 @@ from calibgym.files import StrPath, stamp
 from calibgym.game.definition import Attributes
 from calibgym.limits import MAX_HORIZON, MAX_OUTCOMES, whole_numbers
 from calibgym.metrics.registry import MetricSpec
-from calibgym.studies.exponents import fit_exponent, slopes
 from calibgym.studies.matchup import job_seed
 from calibgym.studies.named_players import Players
 from calibgym.studies.options import Options
-from calibgym.studies.pairings import DEFAULT_GAMES, Pairings, save_table, shown_errors
+from calibgym.studies.pairings import DEFAULT_GAMES, NO_ERROR, Pairings, save_table, shown_errors
 
 FORMAT_VERSION = 2  # it added slope, exponent_settled and the caveat
 DEFAULT_HORIZONS = (16, 64, 256, 1024, 4096)
@@ -129,3 +128,30 @@ def scaling_document(table: pd.DataFrame) -> dict[str, Any]:
         "fits": table.drop_duplicates(SERIES)[[*SERIES, *FIT, "exponent_settled"]].to_dict("records"),
         "cells": table.to_dict("records"),
     }
+
+
+def fit_exponent(
+    horizons: np.ndarray, errors: np.ndarray, standard_errors: np.ndarray
+) -> tuple[float, float, float]:
+    """The least-squares slope of log total error on log horizon, and the ends of its 95% interval.
+
+    The interval is the wider of two: from the games' noise, and from the points' scatter about the
+    line, which also counts an error that follows no power law. An error of 0 has no logarithm: NaN.
+    """
+    from scipy.special import ndtri, stdtrit
+
+    if len(horizons) < 2 or errors.min() < NO_ERROR:
+        return np.nan, np.nan, np.nan
+    x, y = (np.log(values) - np.log(values).mean() for values in (horizons, horizons * errors))
+    slope = x @ y / (x @ x)
+    margin = ndtri(0.975) * np.linalg.norm(x * standard_errors / errors) / (x @ x)
+    if spare := len(x) - 2:
+        scatter = np.linalg.norm(y - slope * x) / np.sqrt(spare * (x @ x))
+        margin = np.fmax(margin, stdtrit(spare, 0.975) * scatter)
+    return float(slope), float(slope - margin), float(slope + margin)
+
+
+def slopes(horizons: pd.Series, errors: pd.Series) -> pd.Series:
+    """Of log total error on log horizon, from each of the rising horizons' predecessor to itself."""
+    totals = (horizons * errors).where(errors >= NO_ERROR)
+    return totals.transform("log").diff() / horizons.astype(float).transform("log").diff()

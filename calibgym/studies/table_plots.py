@@ -1,7 +1,8 @@
-"""The pictures of a tournament and of a scaling study."""
+"""The pictures of a tournament, a scaling study, a tuning and a benchmark."""
 
 import itertools
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,18 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogFormatter
 
-from calibgym.display.charts import GREY, label, new_figure, to_png
-from calibgym.studies.exponents import NO_ERROR
+from calibgym.display.charts import BLUE, GREY, ORANGE, label, new_figure, to_png
+from calibgym.jobs.saved import Record
+from calibgym.naming.task_table import TASKS
+from calibgym.studies.pairings import NO_ERROR
 
 _MOST_LABELLED = 40  # rows or columns; past this a picture stops growing and drops its numbers
 _MOST_PANELS, _MOST_LINES, _MOST_TICKS = 12, 20, 6
 _CLIMBING = "the search was still climbing"
+
+_MOST_ROWS = 40
+
+_TICKS = (-100, -30, -10, -3, -1, -0.5, 0, 0.5, 1, 3, 10)
 
 
 def heat_map(table: pd.DataFrame, forecasters: list[str]) -> bytes:
@@ -128,3 +135,67 @@ def _draw_series(
     if not np.isnan(fit.exponent):
         scale = np.exp(np.log(series.y / series.x**fit.exponent).mean())
         axes.plot(series.x, scale * series.x**fit.exponent, color=colour, linewidth=1)
+
+
+def tune_plot(ranked: pd.DataFrame, document: Record) -> bytes:
+    shown = ranked[:_MOST_ROWS]
+    settings = shown[list(document["best"])].to_dict("records")
+    names = [label(", ".join(map("=".join, each.items())), 60) for each in settings]
+    figure = new_figure(5.5 + 0.07 * max(map(len, names)), 2 + 0.24 * len(shown))
+    axes = figure.subplots()
+    played = shown[shown.error.notna()]
+    climbing = ", but the search was still climbing" * (not document["settled"])
+    best, others = played[:1], played[1:]
+    for rows, marker, colour, meaning in (
+        (best, "o", ORANGE, f"the best{climbing}"),
+        (others[others.dropped == ""], "o", BLUE, "attacked in full"),
+        (others[others.dropped != ""], ">", GREY, "dropped: at least this"),
+    ):
+        if len(rows):
+            axes.plot(rows.error, rows.index, marker, color=colour, label=meaning)
+    axes.axvline(document["error"], color=ORANGE, linewidth=0.6)
+    for row in shown.index[shown.error.isna()]:
+        axes.text(1, row, "failed", color=GREY, ha="right", va="center", transform=axes.get_yaxis_transform())
+    axes.set_yticks(shown.index, names)
+    axes.grid(axis="y", linewidth=0.3)
+    axes.set(xlabel=f"worst {label(document['metric'], 24)} per day", ylim=(len(shown) - 0.5, -0.5))
+    cut = f": the best {len(shown)} of {len(ranked):,}" * (len(ranked) > len(shown))
+    size = f"d = {document['n_outcomes']:,}, T = {document['horizon']:,}"
+    figure.suptitle(f"{label(document['forecaster'])}, {size}{cut}")
+    figure.legend(loc="outside lower center", ncols=3, fontsize="small", frameon=False)
+    return to_png(figure)
+
+
+def profile(learners: Mapping[str, pd.DataFrame], steps: int) -> bytes:
+    """A band a task, in which each learner has a dot for each run and a bar to their mean."""
+    env_ids = list(next(iter(learners.values())).task.unique())
+    figure = new_figure(8, 1.4 + len(env_ids) * (0.3 + 0.09 * len(learners)))
+    axes = figure.subplots()
+    height = 0.75 / len(learners)
+    for number, (name, runs) in enumerate(learners.items()):
+        colour, shift = colormaps["tab10"](number), (number - (len(learners) - 1) / 2) * height
+        means = np.array([runs.score[runs.task == env_id].mean(skipna=False) for env_id in env_ids])
+        axes.barh(
+            np.arange(len(env_ids)) + shift, np.nan_to_num(means), 0.9 * height, color=colour, alpha=0.35
+        )
+        places = runs.task.map(env_ids.index) + shift
+        axes.scatter(runs.score, places, 14, color=colour, label=label(name), zorder=3)
+        for place, count in places[runs.status == "failed"].value_counts().items():
+            axes.text(0.03, place, f"{count} failed", color="darkred", va="center", fontsize="small")
+    scores = np.concatenate([runs.score.dropna() for runs in learners.values()])
+    axes.set_xscale("symlog", linthresh=1, linscale=1)
+    axes.set_xticks(_TICKS, [f"{tick:g}".replace("-", "−") for tick in _TICKS])
+    axes.minorticks_off()
+    axes.set_xlim(1.15 * scores.min(initial=-0.2), 1.08 * scores.max(initial=1))
+    axes.set_ylim(len(env_ids) - 0.5, -0.5)
+    axes.set_yticks(range(len(env_ids)), [_name(env_id) for env_id in env_ids], fontsize="small")
+    for score, style in ((0, "-"), (1, "--")):
+        axes.axvline(score, color=GREY, linestyle=style, linewidth=1)
+    axes.set_xlabel("score: 0 is the baseline and 1 the best; logarithmic below −1")
+    axes.set_title(f"After {steps:,} steps: each run, and their mean")
+    figure.legend(loc="outside lower center", ncols=min(len(learners), 4), frameon=False)
+    return to_png(figure)
+
+
+def _name(env_id: str) -> str:
+    return f"{env_id}\n{TASKS[env_id].tests}{'' if TASKS[env_id].proved else '; 1 is a record'}"

@@ -10,7 +10,7 @@ import pandas as pd
 import typer
 
 from calibgym.files import check_new_folder, write_atomically
-from calibgym.studies.benchmark.plot import profile
+from calibgym.studies.table_plots import profile
 from calibgym.studies.benchmark.result import load
 
 

@@ -18,7 +18,7 @@ from calibgym.game.loop import DailyLoop
 from calibgym.limits import one_of
 from calibgym.naming.task_table import TASKS, Task
 from calibgym.players.specs import batch_forecaster
-from calibgym.studies.benchmark.run import judge
+from calibgym.studies.benchmark import judge
 
 DAYS = 2**23  # played for a baseline. One that is not a fraction is a mean over many games, rounded.
 SAME = 1e-11

@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+from calibgym.search.rules.patterns import pattern_of
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
@@ -11,7 +12,6 @@ import calibgym
 from calibgym import Game
 from calibgym.players.specs import batch_forecaster
 from calibgym.search.rules import sentence
-from calibgym.search.rules.patterns import pattern_of
 from tests.players.test_rule import ARGUMENTS
 
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import calibgym
-from calibgym.studies.exponents import fit_exponent
+from calibgym.studies.scaling import fit_exponent
 from tests import users_players
 
 HORIZONS = np.array([16, 64, 256, 1024])

@@ -1,25 +1,39 @@
-"""Scoring a learning algorithm on the tasks."""
+"""Scoring a learning algorithm on the tasks: each run learns one, and is judged on fresh games."""
 
 import inspect
+import os
+import threading
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
 from functools import partial
+from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from calibgym.errors import CalibgymError, brief
+from calibgym.errors import CalibgymError, brief, cause_of, place_of
 from calibgym.files import StrPath
+from calibgym.game.protocol import Player
 from calibgym.jobs.executors import Workers
 from calibgym.jobs.runner import open_runner
-from calibgym.jobs.saved import stored_settings
+from calibgym.jobs.saved import Record, stored_settings
+from calibgym.learn.train import TrainResult
 from calibgym.limits import one_of, whole_number
 from calibgym.naming.spec_text import parse_spec
-from calibgym.naming.task_table import DEFAULT_SUITE, SUITES, TASKS
+from calibgym.naming.task_table import DEFAULT_SUITE, SUITES, TASKS, Task
 from calibgym.naming.user_code import load
+from calibgym.players.play import play_games
+from calibgym.players.policies.agent_folder import CARD, load_agent
+from calibgym.players.policies.from_policy import from_policy
+from calibgym.players.rounded import rounded
+from calibgym.players.sizing import choose_game
+from calibgym.players.specs import PlayerSpec, batch_adversary, batch_forecaster
+from calibgym.randomness.global_generators import seeded_globals
+from calibgym.randomness.seeds import derive_seed
 from calibgym.studies.benchmark.comparison import compare as compare
 from calibgym.studies.benchmark.result import BenchmarkResult, save, summarise
-from calibgym.studies.benchmark.run import Learn, learn_and_judge
 
 DEFAULT_STEPS, DEFAULT_SEEDS = 200_000, 5
 MAX_STEPS, MAX_SEEDS = 10**11, 1000
@@ -27,6 +41,12 @@ MAX_STEPS, MAX_SEEDS = 10**11, 1000
 _COLUMNS = (
     "role", "opponent", "n_outcomes", "horizon", "metric", "baseline", "best", "proved", "tests", "attributes"
 )  # fmt: skip
+
+Learn = Callable[[str, int, int], Any]
+
+# Learners seed the global generators, so the runs in one process take turns with them. The players' lock
+# would not do, since a learner's own threads need that one to play a game.
+_one_run_at_a_time = threading.RLock()
 
 
 def tasks(suite: int = DEFAULT_SUITE) -> pd.DataFrame:
@@ -138,3 +158,41 @@ def _learner(learn: object) -> tuple[Learn, str]:
     except (TypeError, ValueError) as error:
         raise CalibgymError(f"{name} cannot be called with (env_id, steps, seed): {error}") from None
     return learn, name
+
+
+def learn_and_judge(learn: Learn, env_id: str, steps: int, seed: int) -> Record:
+    task = TASKS[env_id]
+    with seeded_globals(derive_seed(seed, "learn", env_id), _one_run_at_a_time):
+        try:
+            learned = learn(env_id, steps, seed)
+        except (Exception, SystemExit) as error:
+            raise CalibgymError(f"learn raised {cause_of(error)}{place_of(error)}") from error
+        errors = judge(_as_player(learned, task), task, task.games, derive_seed(seed, "judge", env_id))
+    return {"error": errors.mean(), "standard_error": errors.std(ddof=1) / np.sqrt(task.games)}
+
+
+def judge(player: PlayerSpec, task: Task, games: int, seed: int) -> np.ndarray:
+    """Each game's error. A forecaster is held to the agent's rules: on the grid, and unseen by Nature."""
+    if task.role == "nature":
+        forecaster, adversary = batch_forecaster(task.opponent), batch_adversary(player, seed)
+    else:
+        forecaster = rounded(batch_forecaster(player, seed), task.resolution)
+        adversary = batch_adversary(task.opponent)
+    game = choose_game([forecaster, adversary], task.n_outcomes, task.horizon, task.metric, task.attributes)
+    return play_games(forecaster, adversary, game, games, seed, private=task.role == "forecaster")["error"]
+
+
+def _as_player(learned: Any, task: Task) -> PlayerSpec:
+    if learned is None:
+        raise CalibgymError("learn returned None: return the policy that it learned")
+    if isinstance(learned, TrainResult):
+        learned = learned.folder
+    if isinstance(learned, str | os.PathLike):
+        folder = Path(learned).expanduser()
+        return load_agent(folder, mode="argmax") if os.path.isfile(folder / CARD) else learned  # noqa: PTH113
+    if isinstance(learned, Player | type):
+        return learned
+    mode = "argmax" if hasattr(learned, "predict") else "sample"
+    return from_policy(
+        learned, task.role, task.keywords.get("action"), task.resolution, mode, attributes=task.attributes
+    )

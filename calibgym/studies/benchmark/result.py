@@ -125,7 +125,7 @@ def load(folder: Path) -> BenchmarkResult:
 
 
 def save(result: BenchmarkResult, folder: Path) -> None:
-    from calibgym.studies.benchmark.plot import profile
+    from calibgym.studies.table_plots import profile
 
     picture = profile({result.learner: result.runs}, result.steps)
     columns, rows = task_rows(result)

@@ -25,22 +25,26 @@ from calibgym.studies.named_players import Players, build_named, users_code
 from calibgym.studies.options import Options
 from calibgym.studies.stress import report
 from calibgym.studies.stress.attack_sets import ATTACK_SETS, LATEST_ATTACK_SET, TRAINED
-from calibgym.studies.stress.attacks import Attacks
-from calibgym.studies.stress.cautions import cautions
-from calibgym.studies.stress.comparison import COMPARE, compare_built_ins
-from calibgym.studies.stress.cures import stress_cures, within_the_cures_reach
-from calibgym.studies.stress.probe import ignores_outcomes, probe
-from calibgym.studies.stress.proof import ceiling_of
+from calibgym.studies.stress.attacks import Attacks, Target, curve_days
+from calibgym.studies.stress.comparison import (
+    COMPARE,
+    compare_built_ins,
+    stress_cures,
+    within_the_cures_reach,
+)
 from calibgym.studies.stress.report.notebook import StressResult
 from calibgym.studies.stress.report.verdict import unsettled
 from calibgym.studies.stress.results import CALIBRATED, GUARDED, MARGIN, Exhibits
-from calibgym.studies.stress.rounds import play_later_rounds
-from calibgym.studies.stress.scripted import play_first_round
-from calibgym.studies.stress.search_round import search_budgets, standard_budget
-from calibgym.studies.stress.summary import summary
-from calibgym.studies.stress.target import Target
-from calibgym.studies.stress.trace import curve_days
-from calibgym.studies.stress.trained_attack import play_trained
+from calibgym.studies.stress.rounds import (
+    ceiling_of,
+    ignores_outcomes,
+    play_first_round,
+    play_later_rounds,
+    play_trained,
+    probe,
+)
+from calibgym.studies.stress.searches import search_budgets, standard_budget
+from calibgym.studies.stress.summary import cautions, summary
 from calibgym.theory.ceiling import Ceiling
 
 MAX_STRESS_HORIZON = 1_000_000  # every attack's sequence is kept

@@ -1,28 +1,118 @@
-"""How one forecaster's attacks are measured and ranked."""
+"""How one forecaster's attacks are played within a budget, recorded and ranked."""
 
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Self
 
 import numpy as np
 
 from calibgym.attack.target import Traits
-from calibgym.game.batch import BatchAdversary
+from calibgym.game.batch import BatchAdversary, BatchForecaster
 from calibgym.game.contexts import group_name
+from calibgym.game.definition import Game, under
+from calibgym.game.group_ledger import GroupLedger
+from calibgym.game.ledger import ECE, is_running
+from calibgym.game.loop import DailyLoop
+from calibgym.jobs.resuming import Key
 from calibgym.jobs.runner import Runner
 from calibgym.jobs.saved import Record
+from calibgym.metrics.registry import parse_metric
+from calibgym.players.adversaries.greedy import Greedy
 from calibgym.players.adversaries.sampled_copies import SampledCopies
+from calibgym.players.estimates import estimate
+from calibgym.players.rounded import rounded
 from calibgym.players.sizing import misfit
+from calibgym.players.users.lifted import LiftedForecaster
+from calibgym.search.costs import day_nanoseconds, gains_nanoseconds, total_nanoseconds
 from calibgym.studies.matchup import Matchup, job_seed
-from calibgym.studies.stress.allowance import Allowance
+from calibgym.studies.named_players import originals_in
+from calibgym.studies.stress.attack_sets import AttackSet
 from calibgym.studies.stress.results import Attack, PlayedGame, lead_metric
-from calibgym.studies.stress.target import ALWAYS_KEPT, Target
-from calibgym.studies.stress.trace import Trace
+
+ALWAYS_KEPT = ("dce", "ece")  # by every ledger
+
+_FEWEST_GAMES, _FEWEST_SAMPLED_GAMES, _MOST_GAMES = 8, 2, 64
+_ATTACK_NANOSECONDS = 300_000_000
+
+PLANNED_FACTOR = 1.5  # short of the promised 2, since a forecaster may change its ways mid-test
+_REPEATED_SHARE = 1 / 16  # the games that are played twice, to see that a seed repeats
 
 _FRESH_GAMES_FACTOR = 4
 _DECIMALS = 12
+
+_CURVE_POINTS, _COSTLY_CURVE_POINTS = 256, 16
+_GROUP_DECIMALS = 10
+
+
+@dataclass(frozen=True)
+class Target:
+    """The key of each of its jobs starts with `prefix`. A cure's target wraps the `uncured` one."""
+
+    forecaster: BatchForecaster
+    game: Game
+    seed: int
+    resolution: int | None
+    attack_set: AttackSet
+    prefix: Key = ()
+    uncured: "Target | None" = None
+
+    @property
+    def as_played(self) -> BatchForecaster:
+        return rounded(self.forecaster, self.resolution)
+
+    @cached_property
+    def profile(self) -> tuple[str, ...]:
+        """The metrics that every game is scored by. Most need the memory for every bucket's forecast."""
+        profile = self.attack_set.profile
+        fits = not any(misfit([self.forecaster], under(self.game, metric)) for metric in profile)
+        return profile if fits else ALWAYS_KEPT
+
+    def usual_games(self, adversary: BatchAdversary | None = None) -> int:
+        fewest = _FEWEST_SAMPLED_GAMES if isinstance(adversary, SampledCopies) else _FEWEST_GAMES
+        return min(max(fewest, _ATTACK_NANOSECONDS // self._game_nanoseconds(adversary)), _MOST_GAMES)
+
+    def is_slow_beside(self, other: "Target") -> bool:
+        """Whether one attack takes both a second and ten times what one on the other forecaster does."""
+        own, others = (each.usual_games() * each._game_nanoseconds() for each in (self, other))
+        return own > max(10**9, 10 * others)
+
+    def _game_nanoseconds(self, adversary: BatchAdversary | None = None) -> int:
+        forecaster, game = self.as_played, self.game
+        day = day_nanoseconds(forecaster, game)
+        day += gains_nanoseconds(forecaster, game) if type(adversary) is Greedy else 0
+        day += adversary.effort_in(game) if adversary else 0
+        totals = sum(total_nanoseconds(forecaster, under(game, metric)) for metric in self.profile)
+        return game.horizon * day + totals + _COSTLY_CURVE_POINTS * total_nanoseconds(forecaster, game)
+
+
+@dataclass(frozen=True)
+class Allowance:
+    """The search may play `budget` days, and the whole test `factor` times as many. None sets no bound.
+
+    A `twinned` forecaster is played beside a second copy, except in the search.
+    """
+
+    budget: int | None
+    horizon: int
+    twinned: bool = False
+    spent: float = 0.0
+    factor: float = PLANNED_FACTOR
+
+    @property
+    def left(self) -> float:
+        return math.inf if self.budget is None else self.factor * self.budget - self.spent
+
+    @property
+    def largest_search(self) -> float:
+        return max(0.0, self.left / (1 + _REPEATED_SHARE))
+
+    def after(self, games: float) -> Self:
+        return replace(self, spent=self.spent + games * self.horizon * (1 + _REPEATED_SHARE + self.twinned))
+
+    def after_search(self, days: int) -> Self:
+        return replace(self, spent=self.spent + max(days, self.horizon) * (1 + _REPEATED_SHARE))
 
 
 @dataclass(frozen=True)
@@ -180,3 +270,73 @@ def figures(record: Record) -> Record:
     means = {name: round(record[name], _DECIMALS) for name in ("error", "dce", "ece", "brier")}
     ends = (math.nan if end is None else round(end, _DECIMALS) for end in record["interval"])
     return means | {"interval": tuple(ends)}
+
+
+def curve_days(game: Game) -> np.ndarray:
+    """The days played at each point of a curve."""
+    points = _CURVE_POINTS if is_running(game.metric.scorer) else _COSTLY_CURVE_POINTS
+    return np.linspace(1, game.horizon, min(game.horizon, points)).round().astype(int)
+
+
+class Trace:
+    def __init__(self, game: Game, games: int, profile: tuple[str, ...] = ()) -> None:
+        self._game, self._profile = game, profile
+        self._outcomes = np.empty((games, game.horizon), np.int32)
+        self._totals = dict.fromkeys(curve_days(game).tolist(), 0.0)
+        self._distinct, self._copies_differed = np.empty(games), False
+        self._flags: Record = {}
+        self._twinned = False
+        metrics = (game.metric, *profile) if game.attributes else ()
+        self._group_errors = {metric: np.empty((games, game.n_groups)) for metric in metrics}
+
+    def __call__(self, loop: DailyLoop, chunk: slice) -> None:
+        ledger = loop.ledger
+        self._outcomes[chunk, ledger.day - 1] = ledger.outcomes
+        if ledger.day in self._totals:
+            self._totals[ledger.day] += ledger.total().sum()
+        if loop.over:
+            for side in ("forecaster", "adversary"):  # a warning would be lost on a worker
+                if any(original.unrepeatable for original in originals_in(getattr(loop, side))):
+                    self._flags[f"{side}_unrepeatable"] = True
+            parts = loop.forecaster.parts() if loop.forecaster else []
+            self._twinned |= any(isinstance(part, LiftedForecaster) and part.has_twins for part in parts)
+            self._copies_differed |= isinstance(loop.adversary, SampledCopies) and loop.adversary.differed
+            self._distinct[chunk] = (ledger.accounts[:, :, ECE, self._game.n_outcomes] > 0).sum(axis=0)
+            for metric, errors in self._group_errors.items():
+                assert isinstance(ledger, GroupLedger)
+                errors[chunk] = ledger.group_totals(parse_metric(metric).scorer) / self._game.horizon
+
+    def record(self, errors: dict[str, np.ndarray]) -> Record:
+        """The worst game, the mean error per day so far, the share of new forecasts, and the profile."""
+        # With attributes, `errors` has everybody's dce and ece, but the profile is the worst group's.
+        errors = errors | {metric: each.max(axis=1) for metric, each in self._group_errors.items()}
+        record = self._worst_game(errors["error"], self._game.metric) | self._flags
+        record["curve"] = [total / (day * len(self._outcomes)) for day, total in self._totals.items()]
+        record["distinct"] = self._distinct.mean() / self._game.horizon
+        record["briers"], record["twinned"] = errors["brier"], self._twinned
+        if self._profile:
+            record["copies_differed"] = self._copies_differed
+            record["brier_regret"] = (errors["brier"] - self._best_constants_brier()).mean()
+            record["profile"] = {
+                metric: self._under(metric, errors[metric], record) for metric in self._profile
+            }
+        return record
+
+    def _under(self, metric: str, errors: np.ndarray, record: Record) -> Record:
+        """What another metric changes in `record`."""
+        error, interval = estimate(errors, under(self._game, metric))
+        changes: Record = self._worst_game(errors, metric) | {"error": error, "interval": interval}
+        if np.array_equal(changes["outcomes"], record["outcomes"]):
+            del changes["outcomes"]
+        return changes
+
+    def _worst_game(self, errors: np.ndarray, metric: str) -> Record:
+        worst = errors.argmax()
+        record = {"outcomes": self._outcomes[worst], "worst_game": worst, "worst_game_error": errors[worst]}
+        if self._group_errors:  # a tie goes to everybody
+            record["group"] = self._group_errors[metric][worst].round(_GROUP_DECIMALS).argmax()
+        return record
+
+    def _best_constants_brier(self) -> np.ndarray:
+        """The best constant is the game's own frequencies f, and it loses 1 − ‖f‖² a day."""
+        return np.array([1 - ((np.bincount(row) / len(row)) ** 2).sum() for row in self._outcomes])

@@ -19,8 +19,7 @@ from calibgym.players.users.original import UNREPEATABLE
 from calibgym.studies.named_players import Worst, common_game, users_code
 from calibgym.studies.options import Options
 from calibgym.studies.pairings import HIDDEN_DRAWS
-from calibgym.studies.tune.combinations import build_all, check_any_left, check_settings, plain
-from calibgym.studies.tune.contest import Contest
+from calibgym.studies.tune.contest import Contest, build_all, check_any_left, check_settings, plain
 from calibgym.studies.tune.result import TuneResult, save, summarise
 
 

@@ -12,8 +12,7 @@ from calibgym.files import encodable, stamp
 from calibgym.game.definition import Game
 from calibgym.jobs.saved import Record
 from calibgym.studies.pairings import save_table
-from calibgym.studies.tune.combinations import Combination
-from calibgym.studies.tune.contest import is_finished
+from calibgym.studies.tune.contest import Combination, is_finished
 
 FORMAT_VERSION = 1
 
@@ -99,7 +98,7 @@ def shown_table(document: Record) -> pd.DataFrame:
 
 
 def save(result: TuneResult, folder: Path) -> None:
-    from calibgym.studies.tune.plot import tune_plot
+    from calibgym.studies.table_plots import tune_plot
 
     document = result._document
     rows, picture = pd.DataFrame(document["table"], dtype=object), tune_plot(ranked_table(document), document)

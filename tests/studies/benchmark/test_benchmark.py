@@ -17,13 +17,13 @@ import calibgym
 from calibgym.files import read_document
 from calibgym.learn.train import TrainResult
 from calibgym.naming.task_table import TASKS
-from calibgym.studies.benchmark import plot
+from calibgym.studies import table_plots
+from calibgym.studies.benchmark import judge
 from calibgym.studies.benchmark.result import FORMAT_VERSION, bootstrap_interval, interquartile_mean, load
-from calibgym.studies.benchmark.run import judge
 
 TREE, NOISY, HINTS, STEERING = (f"Calibration{name}-v0" for name in ("Tree64", "Noisy", "Hints", "Steering"))
 CONTEXTS = "CalibrationContexts-v0"
-DRAW = plot.profile
+DRAW = table_plots.profile
 
 LEARNER = """
 import os, random
@@ -42,7 +42,7 @@ def _quick_and_in_a_new_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("LEARNED", "")
     monkeypatch.setenv("BROKEN", "")
-    monkeypatch.setattr(plot, "profile", lambda *_: b"")
+    monkeypatch.setattr(table_plots, "profile", lambda *_: b"")
 
 
 @pytest.fixture
@@ -249,7 +249,7 @@ def test_the_command_prints_a_table_and_fails_with_a_run(cli, monkeypatch):
     assert f"Worst task 0.0000 ({TREE})" in done.out
     assert "chatter" in done.err and "chatter" not in done.out
     monkeypatch.setenv("BROKEN", "1")
-    monkeypatch.setattr(plot, "profile", DRAW)
+    monkeypatch.setattr(table_plots, "profile", DRAW)
     done = cli(*command, "--out", "out")
     assert done.status == 1 and "No score: 1 of 2 runs failed" in done.out
     assert "2 of 2, 1 failed" in done.err and "ZeroDivisionError" in done.err

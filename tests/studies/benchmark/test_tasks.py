@@ -16,7 +16,7 @@ from gymnasium.utils.env_checker import check_env
 
 import calibgym
 from calibgym.naming.task_table import SUITES, TASKS
-from calibgym.studies.benchmark.run import judge
+from calibgym.studies.benchmark import judge
 
 every_task = pytest.mark.parametrize("env_id", TASKS)
 

@@ -3,4 +3,4 @@ import pytest
 
 @pytest.fixture
 def no_page(monkeypatch):
-    monkeypatch.setattr("calibgym.studies.stress.report.page.page", lambda *_: "")
+    monkeypatch.setattr("calibgym.studies.stress.report.page", lambda *_: "")

@@ -5,7 +5,7 @@ import pytest
 
 import calibgym
 from calibgym.metrics.registry import NAMES
-from calibgym.studies.stress.report.terms import meaning
+from calibgym.studies.stress.report.tables import meaning
 from calibgym.studies.stress.report.verdict import verdict
 from tests import users_players
 from tests.studies.stress.quick import said, stress

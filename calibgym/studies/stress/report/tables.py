@@ -1,17 +1,73 @@
-"""The tables that the terminal, Jupyter and the page all show."""
+"""The terms, figures and tables that the terminal, Jupyter and the page all show."""
 
 from typing import NamedTuple
 
+from calibgym.display.terminal import format_cell
+from calibgym.metrics.registry import facts_of
 from calibgym.players.registry import built_in
 from calibgym.studies.stress.attack_sets import what_it_does
-from calibgym.studies.stress.report import figures
-from calibgym.studies.stress.report.terms import HINT, REGRET, meaning
-from calibgym.studies.stress.results import Attack, Comparison, StressResult, continuous_in
+from calibgym.studies.stress.results import (
+    CALIBRATED,
+    GUARDED,
+    Attack,
+    Comparison,
+    CureResult,
+    StressResult,
+    continuous_in,
+    lead_metric,
+)
+
+REGRET = "brier regret"
+HINT = "A hint, such as a classifier's output, is shown to the forecaster first. Here attacks write it."
+BRIER = "the squared distance from a forecast to its outcome"
+WRAPPERS = {
+    CALIBRATED: "a wrapper that corrects the chances by the outcomes seen so far",
+    GUARDED: "a wrapper that draws a nearby forecast at random from a grid, which may give a chance of 0",
+}
+
+_LOSSES = {
+    "brier": f"{BRIER}, which measures accuracy",
+    REGRET: f"{BRIER}, less that of the best constant forecast: a calibrated forecaster can still be useless",
+}
 
 _PROFILE_NOTE = (
     "Lower is better. A search tries many sequences of outcomes and keeps the worst, so a measure that had "
     "none may be further from its worst case. An interval is blank where luck had no part, or for one game."
 )
+
+
+def meaning(measure: str) -> str:
+    return _LOSSES.get(measure) or facts_of(measure).meaning
+
+
+def spread(interval: tuple[float, float]) -> str:
+    return f" (95% interval {format_cell(interval)})" if interval[1] > interval[0] else ""
+
+
+def lead_of(result: StressResult) -> str:
+    return lead_metric(result.metric, result.deterministic, result.profile)
+
+
+def cures_of(result: StressResult) -> dict[str, CureResult]:
+    return {name: cure for name in (CALIBRATED, GUARDED) if (cure := getattr(result, name))}
+
+
+def worst_attacks(result: StressResult, cure: CureResult | None = None) -> dict[str, Attack]:
+    """On the forecaster or on a cure, under each metric."""
+    return {result.metric: (cure or result).worst} | (cure or result).profile
+
+
+def worst_figures(result: StressResult, cure: CureResult | None = None) -> dict[str, float]:
+    figures = {metric: attack.error for metric, attack in worst_attacks(result, cure).items()}
+    regret = cure.brier_regret if cure else max(attack.brier_regret or 0.0 for attack in result.attacks)
+    return figures | {REGRET: regret} if result.profile else figures
+
+
+def scripted_errors(result: StressResult) -> dict[str, float]:
+    """Each compared forecaster's, under the leading metric. One too large for that metric has none."""
+    lead = lead_of(result)
+    figures = {row.forecaster: row.profile | {result.metric: row.error} for row in result.comparison}
+    return {name: errors[lead] for name, errors in figures.items() if lead in errors}
 
 
 class Table(NamedTuple):
@@ -30,9 +86,9 @@ def tables_of(result: StressResult) -> dict[str, Table]:
 
 
 def _profile(result: StressResult) -> Table:
-    own, attacks = figures.worst_figures(result), figures.worst_attacks(result)
-    cures = {name: figures.worst_figures(result, cure) for name, cure in figures.cures_of(result).items()}
-    measures = sorted(own, key=lambda measure: measure != figures.lead_of(result)) if result.profile else []
+    own, attacks = worst_figures(result), worst_attacks(result)
+    cures = {name: worst_figures(result, cure) for name, cure in cures_of(result).items()}
+    measures = sorted(own, key=lambda measure: measure != lead_of(result)) if result.profile else []
     rows: list[list[object]] = []
     for measure in measures:
         attack = attacks.get(measure) or max(result.attacks, key=lambda attack: attack.brier_regret or 0.0)
@@ -65,12 +121,12 @@ def _attacks(result: StressResult) -> Table:
 
 
 def _comparison(result: StressResult) -> Table:
-    errors, tested = figures.scripted_errors(result), result.forecaster
+    errors, tested = scripted_errors(result), result.forecaster
     rows = sorted(result.comparison, key=lambda row: errors.get(row.forecaster, 2))
     names = {row.forecaster: row.forecaster + " (tested)" * (row.forecaster == tested) for row in rows}
     unmet = sorted({row.adversary for row in rows} - {attack.adversary for attack in result.attacks})
     return Table(
-        f"Beside the built-ins, by the attacks that need no search, best {figures.lead_of(result)} first",
+        f"Beside the built-ins, by the attacks that need no search, best {lead_of(result)} first",
         ["forecaster", result.metric, "95% interval", *_measures(result)[1:], f"worst {result.metric} by"],
         [[names[row.forecaster], *_figures(row, result), row.adversary] for row in rows],
         ["" if name == tested else str(built_in(name).__doc__).splitlines()[0] for name in names],

@@ -1,17 +1,41 @@
 """The verdict: what was found, where the error is, and what to do next. It defines its own terms."""
 
+import math
+import shlex
+
 from calibgym.attack.scripted import HINTING
 from calibgym.display.terminal import rounded_up
 from calibgym.errors import counted, joined
+from calibgym.game.definition import Game
 from calibgym.game.ledger import is_running
 from calibgym.metrics.registry import facts_of
+from calibgym.players.registry import FORECASTERS
+from calibgym.players.sizing import misfit
+from calibgym.players.specs import batch_forecaster
 from calibgym.studies.stress.attack_sets import what_it_does
-from calibgym.studies.stress.report.advice import cure_account, next_steps
-from calibgym.studies.stress.report.figures import cures_of, lead_of, worst_attacks
-from calibgym.studies.stress.report.terms import HINT, meaning, spread
-from calibgym.studies.stress.results import CALIBRATED, StressResult, floor
+from calibgym.studies.stress.report.tables import (
+    BRIER,
+    HINT,
+    WRAPPERS,
+    cures_of,
+    lead_of,
+    meaning,
+    scripted_errors,
+    spread,
+    worst_attacks,
+    worst_figures,
+)
+from calibgym.studies.stress.results import CALIBRATED, GUARDED, CureResult, StressResult, cure_for, floor
 
 _NEARLY = 0.95  # a rule with this share of the worst error explains it
+
+_CLEAR_GAIN = 0.95  # a figure has to fall below this share of another to count as lower
+_IGNORES_OUTCOMES = (
+    "Its forecasts stayed the same when the outcomes were changed. A forecaster that ignores outcomes loses "
+    "to any attacker who picks them, however good it is on real data, and may rank below uniform, which "
+    "gives equal chances. To judge its real predictions, run "
+    "`calibgym score LOG.csv --forecast COLUMN --outcome COLUMN`."
+)
 
 
 def game_line(result: StressResult) -> str:
@@ -100,4 +124,82 @@ def _scale(result: StressResult) -> str:
         lines.append("An attack that was not tried may force more.")
     if not result.settled:
         lines.append("The search had not settled, so a larger budget would probably find more.")
+    return " ".join(lines)
+
+
+def next_steps(result: StressResult) -> str:
+    lead = lead_of(result)
+    flags = f"--metric {shlex.quote(lead)} " * (lead != "dce") + "--max-error X"
+    cure, gate = _cure_step(result), f"To fail a later version that scores above X, stress it with `{flags}`."
+    steps = [_IGNORES_OUTCOMES, cure] if result.ignores_outcomes else [cure, _rival_step(result), gate]
+    return " ".join(filter(None, steps))
+
+
+def _rival_step(result: StressResult) -> str:
+    rivals = scripted_errors(result)
+    if (own := rivals.pop(result.forecaster, None)) is None or not rivals:
+        return ""
+    best, lead_in = min(rivals, key=rivals.__getitem__), "Under the attacks that need no search,"
+    if rivals[best] >= _CLEAR_GAIN * own:
+        return f"{lead_in} no built-in forecaster that was compared does clearly better."
+    return f"{lead_in} this forecaster scores {own:.4f}, and the built-in {best} only {rivals[best]:.4f}."
+
+
+def _cure_step(result: StressResult) -> str:
+    model, lead = result.forecaster, lead_of(result)
+    name, is_spec = cure_for(lead), ":" in model or model.partition("(")[0] in FORECASTERS
+    wrapped, about = f"{name}({repr(model) if is_spec else 'forecaster=...'})", f"{name}, {WRAPPERS[name]}"
+    if cure := getattr(result, name):
+        helps, effect = _effect(result, cure, lead)
+        if not helps:
+            return f"There is no reason to use {about}: it {effect}."
+        elsewhere = ", or `calibgym.Calibrator` in your own program" * (name == CALIBRATED)
+        return f"Consider {about}: it {effect}. Weigh its costs below, and use `{wrapped}`{elsewhere}."
+    if for_groups := name == GUARDED and bool(result.attributes):
+        name = "potential"
+    game = Game(result.n_outcomes, result.horizon, attributes=result.attributes)
+    if misfit([batch_forecaster(name)], game) or (
+        model.lower().startswith(name) and "blind=True" not in model
+    ):
+        return ""
+    if for_groups:
+        return f"No wrapper here keeps {lead} low in every group. The built-in potential is made for that."
+    return f"The cure for {lead} is {about}. It was not tested here: to see if it helps, stress `{wrapped}`."
+
+
+def _effect(result: StressResult, cure: CureResult, metric: str) -> tuple[bool, str]:
+    """Whether the cure helps under the metric, and that in words."""
+    old, new = worst_attacks(result)[metric], worst_attacks(result, cure)[metric]
+    change = f"from {old.error:.4f} to {new.error:.4f}"
+    if metric != cure.metric and new.error < old.error:  # a search might have closed the gap
+        return (
+            False,
+            f"had no search under {metric}, so its worst {metric} found, {new.error:.4f}, may be too low",
+        )
+    if new.error < _CLEAR_GAIN * old.error and not new.interval[1] >= old.interval[0]:
+        return True, f"lowers the worst {metric} found {change}"
+    if round(new.error, 4) > round(old.error, 4):
+        return False, f"does not help, but raises the worst {metric} found {change}"
+    return False, f"does not clearly help, as the worst {metric} found goes {change}"
+
+
+def cure_account(result: StressResult, name: str, cure: CureResult) -> str:
+    """Its effect under the leading metric, all that it makes worse, and how hard it was attacked."""
+    lead, old, new = lead_of(result), worst_figures(result), worst_figures(result, cure)
+    shown = dict.fromkeys([lead, cure.metric])
+    lines = [f"This is {WRAPPERS[name]}."] * (name != cure_for(lead))
+    lines += [f"It {_effect(result, cure, metric)[1]}." for metric in shown]
+    worse = [each for each in old if each not in shown and round(new.get(each, 0), 4) > round(old[each], 4)]
+    if listed := ", ".join(f"{each} from {old[each]:.4f} to {new[each]:.4f}" for each in worse):
+        lines.append(f"Of the other measures, which the profile defines, it worsens {listed}.")
+    doubt = " in one game" if math.isnan(cure.cost_interval[0]) else spread(cure.cost_interval)
+    lines.append(
+        f"Against {cure.cost_adversary}, which only {what_it_does(cure.cost_adversary)}, it changes the "
+        f"Brier loss ({BRIER}) by {cure.brier_cost:+.4f} a day{doubt}."
+    )
+    days, own = f"{cure.searched:,} days of search", result.searched[cure.metric]
+    if cure.as_hard:
+        lines.append(f"Under {cure.metric} it was attacked as hard as the forecaster, with {days}.")
+    else:
+        lines.append(f"It was attacked less hard ({days} against {own:,}), so its figures may be too low.")
     return " ".join(lines)
