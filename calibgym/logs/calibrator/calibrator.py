@@ -1,5 +1,6 @@
-"""The calibrator that stands between a model and its users."""
+"""The calibrator that stands between a model and its users, and its file: an .npz with a JSON `header`."""
 
+import json
 import threading
 from collections.abc import Hashable, Iterable, Mapping
 from pathlib import Path
@@ -9,14 +10,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from calibgym.errors import CalibgymError, cause_of, failing_as
-from calibgym.files import StrPath, as_path, write_atomically
-from calibgym.logs.calibrator import stored
-from calibgym.logs.calibrator.bets import NONE, SAVED, Bets
-from calibgym.logs.calibrator.books import Books, Waiting
-from calibgym.logs.calibrator.groups import Columns, Groups, columns_of_many, columns_of_one
-from calibgym.logs.calibrator.labels import Labels, read_many, read_one
-from calibgym.logs.calibrator.plain import plain, plain_column
+from calibgym.files import (
+    StrPath,
+    as_path,
+    pack_arrays,
+    parse_document,
+    stamp,
+    unpack_arrays,
+    write_atomically,
+)
+from calibgym.logs.calibrator.bets import COLUMNS, KNOTS, NONE, ROWS, SAVED, STAKE, WAITING, Bets
+from calibgym.logs.calibrator.books import Books, Columns, Groups, Waiting, columns_of_many, columns_of_one
+from calibgym.logs.calibrator.labels import Labels, from_json, plain, plain_column, read_many, read_one
 from calibgym.logs.readers.arrays import check_same_index
+
+KIND, VERSION = "calibrator", 1
+
+# A header, and named arrays.
+State = tuple[dict[str, Any], dict[str, np.ndarray]]
 
 
 class Calibrator:
@@ -103,7 +114,9 @@ class Calibrator:
         """Write it to an .npz file, waiting rows and all. It replaces a file only with one that loads."""
         file = as_path("a calibrator's path", path)
         try:
-            Calibrator._from_bytes(content := stored.to_bytes(self.__getstate__()), file)
+            header, arrays = self.__getstate__()
+            content = pack_arrays({"header": np.frombuffer(json.dumps(header).encode(), np.uint8), **arrays})
+            Calibrator._from_bytes(content, file)
         except (ValueError, RecursionError) as error:
             cause = cause_of(error.__cause__ or error)
             raise CalibgymError(f"{file} was not written, since it could not be loaded: {cause}") from error
@@ -119,11 +132,18 @@ class Calibrator:
 
     @classmethod
     def _from_bytes(cls, content: bytes, file: Path) -> "Calibrator":
-        state, calibrator = stored.from_bytes(content, file), cls.__new__(cls)
+        damaged = f"{file} is damaged, or is not a calibrator's file"
+        try:
+            # Nothing is compressed, so a small file cannot unpack to fill the memory.
+            arrays = unpack_arrays(content, most_bytes=len(content))
+            text = arrays.pop("header").tobytes()
+        except (ValueError, KeyError) as error:
+            raise CalibgymError(f"{damaged} ({cause_of(error)})") from error
+        state, calibrator = (parse_document(text, KIND, VERSION, file), arrays), cls.__new__(cls)
         try:
             calibrator.__setstate__(state)
         except (ValueError, TypeError, LookupError, RecursionError) as error:
-            raise stored.damaged(file, error) from error
+            raise CalibgymError(f"{damaged} ({cause_of(error)})") from error
         return calibrator
 
     def __repr__(self) -> str:
@@ -175,12 +195,12 @@ class Calibrator:
             books.bets.settle(books.waiting.settle(rows))
             self._books = books
 
-    def __getstate__(self) -> stored.State:
+    def __getstate__(self) -> State:
         with self._lock:
-            return stored.state_of(self._labels, self._whole())
+            return _state_of(self._labels, self._whole())
 
-    def __setstate__(self, state: stored.State) -> None:
-        self._labels, self._books = stored.from_state(state)
+    def __setstate__(self, state: State) -> None:
+        self._labels, self._books = _from_state(state)
         self._lock = threading.RLock()
 
 
@@ -199,3 +219,61 @@ def _as_keys(keys: object, n: int, others: str) -> list[Hashable]:
     if None in column:
         raise CalibgymError(f"row {column.index(None)}: a key must not be NaN or None")
     return column
+
+
+def _state_of(labels: Labels, books: Books) -> State:
+    bets, waiting, groups, _ = books
+    slots = [slot for slot, _ in waiting.queue.values()]
+    header = stamp(KIND, VERSION) | {
+        "n_outcomes": labels.d,
+        "labels": labels.given,
+        "patience": waiting.patience,
+        "groups": list(groups.numbers),
+        "unrepeated": list(groups.unrepeated.items()),
+        "keys": [key for _, key in waiting.queue.values()],
+    }
+    return header, {
+        "account": bets.accounts[0].copy(),
+        "curves": bets.curves[: 1 + len(groups.numbers)].copy(),
+        "rows": np.array(list(waiting.queue), np.int64),
+        "records": bets.records[slots],
+        "members": bets.members[slots],
+    }
+
+
+def _from_state(state: State) -> tuple[Labels, Books]:
+    header, arrays = state
+    _check(header, arrays)
+    labels, account = Labels(header["n_outcomes"], header["labels"]), arrays["account"]
+    bets = Bets(labels.d, account[STAKE])
+    bets.accounts[0] = account
+    bets.curves, bets.records, bets.members = (
+        np.array(arrays[name], order="C") for name in ("curves", "records", "members")
+    )
+    bets.peaks = np.abs(bets.curves).max(axis=(1, 2))
+    rows = dict(zip(arrays["rows"].tolist(), enumerate(from_json(header["keys"])), strict=True))
+    numbers = {group: number for number, group in enumerate(from_json(header["groups"]), 1)}
+    groups = Groups(numbers, dict(from_json(header["unrepeated"])))
+    return labels, Books(bets, Waiting(labels.d, header["patience"], int(account[ROWS]), rows), groups)
+
+
+def _check(header: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
+    """Refuse parts that do not fit together, since the kernel checks no bounds."""
+    d, n_groups, n = header["n_outcomes"], 1 + len(header["groups"]), len(header["keys"])
+    members, rows = arrays["members"], arrays["rows"]
+    expected = {
+        "account": (float, (len(COLUMNS),)),
+        "curves": (float, (n_groups, d, KNOTS)),
+        "rows": (np.int64, (n,)),
+        "records": (float, (n, 2 * d + 2)),
+        "members": (np.int64, (n, max(1, members.shape[1]))),
+    }
+    for name, (dtype, shape) in expected.items():
+        if (arrays[name].dtype, arrays[name].shape) != (dtype, shape) or not np.isfinite(arrays[name]).all():
+            raise CalibgymError(f"its {name} array does not fit its header")
+    known = (members >= NONE).all() and (members < n_groups).all() and not members[:, 0].any()
+    next_row = arrays["account"][ROWS]
+    oldest = max(0, next_row - (header["patience"] or next_row))
+    in_order = (np.diff([oldest - 1, *rows, next_row]) >= 1).all()
+    if not (known and in_order and arrays["account"][WAITING] == n):
+        raise CalibgymError("its waiting rows do not fit the rest")

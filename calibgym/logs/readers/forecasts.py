@@ -6,8 +6,7 @@ import numpy as np
 
 from calibgym.game.mixture import SUM_TOLERANCE
 from calibgym.logs.readers.cells import NUMBER, PERCENTAGE, Cells, fold, is_marker
-from calibgym.logs.readers.quantities import check_quantities
-from calibgym.logs.readers.reading import Reading
+from calibgym.logs.readers.reading import Reading, check_quantities
 
 _ROUNDING = 0.005  # the most that a probability moves when it is written to two decimals
 _LARGEST_MISS = 0.05

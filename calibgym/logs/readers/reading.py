@@ -27,6 +27,8 @@ Advice = Callable[[Value], str]
 
 _MOST_LISTED = 30
 
+_SMALL_MARKERS = (-1.0, -0.01)
+
 
 @dataclass(eq=False, repr=False)
 class LogOptions:
@@ -177,3 +179,32 @@ def count_from(count: int, first: str, noun: str = "row") -> str:
 def listing(items: Sequence[str]) -> str:
     more = len(items) - _MOST_LISTED
     return ", ".join(items[:_MOST_LISTED]) + (f" and {more:,} more" if more > 0 else "")
+
+
+def check_quantities(cells: Cells, is_forecast: bool, reading: Reading) -> None:
+    """For columns that may hold any number, where a misread would not show as an invalid value.
+
+    An expression or an edge would turn a marker such as −999 into a valid value.
+    """
+    for column in cells.in_thousands:
+        reading.notes.append(f"took the commas in {cells.place(column)} as decimal commas, so 1,250 is 1.25")
+    for column, numbers in enumerate(cells.numbers.T):
+        for marker in _markers_in(numbers):
+            rows, place = numbers == marker, f"{spell(marker)} in {cells.place(column)}"
+            advice = reading.leave_out(marker)
+            others = numbers[~rows]
+            among_probabilities = is_forecast and others.min() >= 0 and others.max() <= 1
+            if (marker <= -99 or among_probabilities) and not (is_forecast and reading.logits):
+                raise reading.error(f"{place} looks like a missing value: {advice}", int(rows.argmax()))
+            reading.note_rows(rows, f"took {place} as a true value, in {{}}: ", advice)
+
+
+def _markers_in(numbers: np.ndarray) -> list[float]:
+    """The least value and the greatest, where they are markers that stand apart from the rest."""
+    numbers = numbers[np.isfinite(numbers)]
+    if not len(numbers) or (least := float(numbers.min())) == (greatest := float(numbers.max())):
+        return []
+    above, below = numbers[numbers > least].min(), numbers[numbers < greatest].max()
+    low = (least in _SMALL_MARKERS and above >= 0) or (is_marker(least) and least < min(3 * above, 0))
+    high = is_marker(greatest) and greatest >= 99 and greatest > 5 * below
+    return [least] * bool(low) + [greatest] * bool(high)

@@ -9,7 +9,7 @@ from calibgym.errors import CalibgymError, brief
 from calibgym.logs.readers.columns import Beside, numbered
 from calibgym.logs.scoring.chances import cutoff_chance
 from calibgym.logs.scoring.leaks import LeakGuard
-from calibgym.logs.scoring.lines import cutoff_figure
+from calibgym.logs.scoring.measures import cutoff_figure
 
 MAX_GROUPS = 1000
 

@@ -11,9 +11,8 @@ from calibgym.display.terminal import printable
 from calibgym.errors import counted
 from calibgym.logs.readers.log import Log
 from calibgym.logs.scoring.measures import on_grid
-from calibgym.logs.scoring.result import Score, Segment, shown_groups, size_of
+from calibgym.logs.scoring.result import Score, Segment, shown_groups, size_of, spell_p
 from calibgym.logs.scoring.summary import LEVEL, outcome_name
-from calibgym.logs.scoring.wording import spell_p
 from calibgym.metrics.reliability import draw_one_outcome, draw_reliability
 
 

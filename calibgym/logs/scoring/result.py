@@ -1,14 +1,16 @@
-"""What `score` returns, and its tables for the terminal and for Jupyter."""
+"""What `score` returns, its tables for the terminal and for Jupyter, and how their entries are written."""
 
+import datetime
+import keyword
 import math
 from dataclasses import dataclass, field
+from decimal import ROUND_UP, Context
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from calibgym.display.jupyter import ShortResult, html_table, html_text
 from calibgym.errors import counted, joined
-from calibgym.logs.scoring.wording import condition, spell_p
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -16,6 +18,10 @@ if TYPE_CHECKING:
 _GROUPS_SHOWN = 20
 _ROWS_A_BUCKET = 30  # with fewer, ece is mostly noise, and rewards overconfidence
 _ON_EXACT_BUCKETS = ("ece", "squared_calibration", "refinement")
+
+LEAST_SHOWN = 0.0001
+
+_MOST_PLACES = 5
 
 
 @dataclass(frozen=True, repr=False)
@@ -207,3 +213,45 @@ def _mended(name: str, result: Score, mended: Score) -> float | None:
 def _is_continuous(result: Score) -> bool:
     n, buckets = result.n, result.buckets
     return 2 * buckets > n or (buckets > result.bins and _ROWS_A_BUCKET * buckets > n)
+
+
+def condition(name: str, sign: str, value: Any) -> str:
+    """As pandas' `query` would take it, but for a missing value."""
+    return f"{spell_name(name)} {'is missing' if value is None else f'{sign} {spell_value(value)}'}"
+
+
+def spell_name(name: str) -> str:
+    return name if name.isidentifier() and not keyword.iskeyword(name) else f"`{name}`"
+
+
+def spell_value(value: Any) -> str:
+    if isinstance(value, np.datetime64 | np.timedelta64):
+        import pandas as pd
+
+        value = pd.Timestamp(value) if isinstance(value, np.datetime64) else pd.Timedelta(value)
+    if isinstance(value, datetime.date | datetime.timedelta):
+        return repr(str(value).removesuffix(" 00:00:00"))
+    return str(value).removesuffix(".0") if isinstance(value, int | float | np.number) else repr(str(value))
+
+
+def spell_p(p_value: float, signed: bool = False) -> str:
+    """Rounded up, so that it never claims more than was found."""
+    if p_value < LEAST_SHOWN:
+        return f"< {LEAST_SHOWN}"
+    return "= " * signed + f"{float(Context(2, ROUND_UP).create_decimal(f'{p_value:.10g}')):g}"
+
+
+def percentages(*shares: float) -> list[str]:
+    """With the fewest decimals that show the gap between them, and that tell each from 0% and 100%."""
+    gap = max(shares) - min(shares)
+    for_gap = next((k for k in range(_MOST_PLACES) if not 0 < gap < 5 * 10.0 ** (-2 - k)), _MOST_PLACES)
+    return [_percentage(share, for_gap) for share in shares]
+
+
+def _percentage(share: float, least_places: int) -> str:
+    if share in (0, 1):
+        return f"{share:.0%}"
+    for places in range(least_places, _MOST_PLACES + 1):
+        if min(share, 1 - share) >= 10.0 ** (-2 - places):
+            return f"{share:.{places}%}"
+    return f"almost {share:.0%}"

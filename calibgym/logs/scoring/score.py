@@ -14,8 +14,7 @@ from calibgym.logs.readers.log import Log, log_from_arrays
 from calibgym.logs.readers.reading import Reading, Values, listing
 from calibgym.logs.scoring.chances import cutoff_chance
 from calibgym.logs.scoring.leaks import LeakGuard
-from calibgym.logs.scoring.lines import Interval, worst_interval
-from calibgym.logs.scoring.measures import measure, on_grid
+from calibgym.logs.scoring.measures import Interval, measure, on_grid, worst_interval
 from calibgym.logs.scoring.result import Score, Segment, worst_first
 from calibgym.logs.scoring.summary import Finding, summarise
 from calibgym.metrics.binned import DEFAULT_BINS, Binned

@@ -17,11 +17,10 @@ import pandas as pd
 from calibgym.errors import CalibgymError
 from calibgym.jit import lean_kernel
 from calibgym.logs.readers.columns import Beside, numbered, plain
-from calibgym.logs.readers.selection import ROW
+from calibgym.logs.readers.log import ROW
 from calibgym.logs.scoring.chances import chance_of_at_least
 from calibgym.logs.scoring.leaks import LeakGuard
-from calibgym.logs.scoring.result import Segment
-from calibgym.logs.scoring.wording import condition, spell_name
+from calibgym.logs.scoring.result import Segment, condition, spell_name
 from calibgym.randomness.seeds import derive_seed
 
 LEAST_SHARE = 0.02

@@ -11,9 +11,8 @@ import numpy as np
 
 from calibgym.display.terminal import printable
 from calibgym.errors import counted, joined
-from calibgym.logs.scoring.lines import Interval
-from calibgym.logs.scoring.result import Score, Segment
-from calibgym.logs.scoring.wording import LEAST_SHOWN, percentages, spell_p
+from calibgym.logs.scoring.measures import Interval
+from calibgym.logs.scoring.result import LEAST_SHOWN, Score, Segment, percentages, spell_p
 
 LEVEL = 0.05
 

@@ -15,7 +15,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from calibgym import CalibgymError
-from calibgym.logs.readers.formats import archives
+from calibgym.logs.readers.formats import opening
 from calibgym.logs.readers.formats import text as text_tables
 from calibgym.logs.readers.log import read_log
 
@@ -235,7 +235,7 @@ def test_a_label_is_not_mistaken_for_the_header(read):
 
 @pytest.mark.parametrize("pack", [bytes, gzip.compress])
 def test_text_past_the_limit_is_refused(read, monkeypatch, pack):
-    monkeypatch.setattr(archives, "MAX_FILE_BYTES", 1000)
+    monkeypatch.setattr(opening, "MAX_FILE_BYTES", 1000)
     with pytest.raises(CalibgymError, match="past the limit"):
         read(pack(CLEAN.encode() * 100))
 

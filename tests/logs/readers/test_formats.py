@@ -15,7 +15,7 @@ import pytest
 
 from calibgym import CalibgymError
 from calibgym.logs.readers import cells
-from calibgym.logs.readers.formats import archives, json_text
+from calibgym.logs.readers.formats import json_text, opening
 from calibgym.logs.readers.log import read_log
 
 openpyxl, pa, pq = map(pytest.importorskip, ("openpyxl", "pyarrow", "pyarrow.parquet"))
@@ -217,7 +217,7 @@ def test_what_cannot_be_read_is_refused_with_its_cause(read, content, message):
     ids=["zip", "npz", "xlsx", "parquet"],
 )
 def test_the_limit_on_bytes_holds_after_unpacking(read, monkeypatch, content):
-    monkeypatch.setattr(archives, "MAX_FILE_BYTES", 60_000)
+    monkeypatch.setattr(opening, "MAX_FILE_BYTES", 60_000)
     assert len(content) < 60_000
     with pytest.raises(CalibgymError, match="unpacked, it is past the limit"):
         read(content)

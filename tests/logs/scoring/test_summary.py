@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 
 from calibgym import score
-from calibgym.logs.scoring.result import Segment, measure_rows
+from calibgym.logs.scoring.result import Segment, measure_rows, percentages, spell_p
 from calibgym.logs.scoring.summary import Finding, summarise
-from calibgym.logs.scoring.wording import percentages, spell_p
 
 
 @pytest.mark.parametrize(

@@ -1,1 +1,1 @@
-"""One file a format: bytes in, a table out. `detect` tells which format a file has."""
+"""Bytes in, a table out. `opening` tells which format a file has."""
