@@ -19,10 +19,8 @@ from calibgym.players.forecasters.treecal import TreeCal
 from calibgym.players.sizing import choose_game
 from calibgym.players.specs import PlayerSpec, batch_forecaster, name_of
 from calibgym.theory.bounds import finite_bound, harmonic_bound
-from calibgym.theory.branch_and_bound import Bracket, brackets
-from calibgym.theory.longest_path import graph_brackets
-from calibgym.theory.state_graph import Explorer
-from calibgym.theory.states import State
+from calibgym.theory.branch_and_bound import Bracket, brackets, graph_brackets
+from calibgym.theory.state_graph import Explorer, State
 from calibgym.theory.tree_programme import largest_span_sum
 
 DEFAULT_BUDGET = 500_000_000

@@ -1,14 +1,22 @@
-"""Signs fixed for some buckets of a tree forecaster, and the forecasts that decide a span's bucket."""
+"""A case of a tree forecaster's proof: signs fixed for some buckets, and how to choose the next to fix."""
 
 import itertools
+from collections import deque
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from calibgym.game.buckets import bucket_numbers
+from calibgym.players.forecasters.tree import Tree
 
 _MAX_PERMUTED = 5  # outcomes; using fewer symmetries only makes more cases
+
+_REMEMBERED = 100
+_NEAR = 0.2  # of the gap between the bounds
+_DEEPER = 10  # signs in one more level cost far more than one more sign, so they have to promise more
+_NOTHING = 1e-15
+_WORK_PER_SIGN = 15
 
 
 def forecasts(counts: np.ndarray, done: int | np.ndarray, span: int, prior: float) -> np.ndarray:
@@ -87,3 +95,105 @@ class Signs:
         """Each forecast's row in `values`, or k if its bucket has none."""
         known = len(self.points)
         return np.minimum(bucket_numbers(np.vstack([self.points, points]))[known:], known)
+
+
+class Spans:
+    """Each span's error and bucket in one sequence, from the outcome counts (blocks, d) of each block.
+
+    Errors are per level and day, as `dce` is. `points` (buckets, d) has a forecast from each bucket, and
+    `span_sum` lets no error cancel.
+    """
+
+    def __init__(self, tree: Tree, blocks: np.ndarray) -> None:
+        running = np.vstack([np.zeros_like(blocks[0]), blocks.cumsum(axis=0)])
+        parts = []
+        for level, span in enumerate(tree.spans):
+            step = min(span // tree.block, len(blocks))
+            starts = np.arange(0, len(blocks), step)
+            done = np.arange(len(starts)) % tree.branching
+            counts = running[np.minimum(starts + step, len(blocks))] - running[starts]
+            before = running[starts] - running[starts - done * step]
+            points = forecasts(before, done[:, None], span, tree.prior)
+            errors = counts.sum(axis=1, keepdims=True) * points - counts
+            parts.append((np.full(len(starts), level), done, points, errors))
+        self._levels, self._done, points, errors = map(np.concatenate, zip(*parts, strict=True))
+        self._errors = errors / (tree.levels * int(running[-1].sum()))
+        self._buckets = bucket_numbers(points)
+        self.points = points[np.unique(self._buckets, return_index=True)[1]]
+        self.span_sum = float(np.abs(self._errors).sum())
+        self.dce = float(np.abs(self._by_bucket(self._errors)).sum())
+
+    def parts(self, first_level: int) -> tuple[np.ndarray, np.ndarray]:
+        """Each bucket's positive errors, and its negative ones in size, (buckets, d) each.
+
+        Only spans that take signs from `first_level` on are counted.
+        """
+        counted = takes_signs(first_level, self._levels[:, None], self._done[:, None])
+        errors = self._errors * counted
+        return self._by_bucket(errors.clip(min=0)), -self._by_bucket(errors.clip(max=0))
+
+    def _by_bucket(self, values: np.ndarray) -> np.ndarray:
+        return np.column_stack([np.bincount(self._buckets, column) for column in values.T])
+
+
+class _Rival(NamedTuple):
+    """A sequence that was best in some case: its span sum, and its buckets as in `Spans.parts`."""
+
+    span_sum: float
+    points: np.ndarray
+    positive: np.ndarray
+    negative: np.ndarray
+
+
+class Branching:
+    """Splits cases, with signs in no level coarser than `coarsest`. `work` is what the last split took.
+
+    Any choice is sound; a good one brings the bound down sooner.
+    """
+
+    def __init__(self, coarsest: int) -> None:
+        self._coarsest = coarsest
+        self._rivals: deque[_Rival] = deque(maxlen=_REMEMBERED)
+        self.work = 0
+
+    def split(self, signs: Signs, best: Spans, bound: float, gap: float) -> list[Signs]:
+        """Tighter cases in place of `signs`, whose `best` sequence scores `bound`; none if there are none."""
+        fixed, self.work = signs.of_buckets(best.points), 0
+        positive, negative = best.parts(signs.first_level)
+        cancelling = np.where(fixed == 0, np.minimum(positive, negative), 0)
+        deepest = best.parts(self._coarsest)
+        hidden = _losses(fixed, *deepest) - _losses(fixed, positive, negative)
+        if hidden.max() > _DEEPER * cancelling.max() + _NOTHING:
+            return [replace(signs, first_level=signs.first_level - 1)]
+        if cancelling.max() <= _NOTHING:
+            return []
+        for order in Signs(signs.points[:1], signs.values[:1], 0).symmetries():
+            self._rivals.append(_Rival(best.span_sum, *(part[:, order] for part in (best.points, *deepest))))
+        merits = np.where(cancelling > _NOTHING, self._merits(signs, best.points, bound, _NEAR * gap), -1)
+        bucket, outcome = divmod(int(merits.argmax()), merits.shape[1])
+        sign = 1 if positive[bucket, outcome] > negative[bucket, outcome] else -1
+        return signs.split(best.points[bucket], outcome, sign)
+
+    def _merits(self, signs: Signs, points: np.ndarray, bound: float, near: float) -> np.ndarray:
+        """For these buckets (n, d), how far +1 would set back the rivals near the bound, times −1's share.
+
+        A sign that hurts only the best sequence is soon dodged by one that is nearly as good.
+        """
+        span_sums, *parts = zip(*self._rivals, strict=True)
+        owners = np.arange(len(span_sums)).repeat([len(each) for each in parts[0]])
+        their_points, positive, negative = map(np.concatenate, parts)
+        self.work = _WORK_PER_SIGN * their_points.size
+        fixed = signs.of_buckets(their_points)
+        losses = np.where(fixed == 0, 0, _losses(fixed, positive, negative)).sum(axis=1)
+        scores = np.array(span_sums) - 2 * np.bincount(owners, losses)
+        weights = np.exp(np.minimum(scores - bound, 0) / near)[owners, None]
+        buckets = np.minimum(bucket_numbers(np.vstack([points, their_points]))[len(points) :], len(points))
+        setbacks = np.zeros((2, len(points) + 1, points.shape[1]))
+        for setback, lost in zip(setbacks, (negative, positive), strict=True):
+            np.add.at(setback, buckets, weights * -np.expm1(-2 * lost / near))
+        return np.asarray(setbacks.prod(axis=0)[:-1])
+
+
+def _losses(fixed: np.ndarray, positive: np.ndarray, negative: np.ndarray) -> np.ndarray:
+    """Half of what each bucket and outcome loses of the span sum; with the better sign where it is free."""
+    return np.where(fixed == 0, np.minimum(positive, negative), np.where(fixed > 0, negative, positive))

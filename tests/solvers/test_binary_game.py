@@ -6,8 +6,7 @@ import numpy as np
 import pytest
 
 import calibgym
-from calibgym.solvers.binary_game import MAX_STATES, longest_solvable
-from calibgym.solvers.binary_states import count_states, day_states, list_states
+from calibgym.solvers.binary_game import MAX_STATES, count_states, day_states, list_states, longest_solvable
 from tests.stand_ins import game_value
 
 ROWS = list(map(json.loads, (Path(__file__).parents[1] / "reference/minimax.jsonl").read_text().splitlines()))

@@ -14,10 +14,9 @@ from hypothesis import strategies as st
 import calibgym
 from calibgym import best_response, ceiling
 from calibgym.players.forecasters.tree import Tree
-from calibgym.theory import branch_and_bound, branching
+from calibgym.theory import branch_and_bound
 from calibgym.theory.branch_and_bound import brackets
-from calibgym.theory.signs import Signs
-from calibgym.theory.spans import Spans
+from calibgym.theory.signs import Signs, Spans
 from calibgym.theory.tree_programme import Programme
 from tests.theory.trees import exact_forecast, games, plain_programme, spec_of, term
 
@@ -134,7 +133,7 @@ def test_symmetry_and_the_choice_of_split_change_only_the_work(tree, d):
     *_, usual = brackets(tree, d, tree.horizon, AMPLE)
     with (
         patch.object(Signs, "symmetries", lambda _: np.arange(d)[None]),
-        patch.object(branching, "_DEEPER", 1),
+        patch("calibgym.theory.signs._DEEPER", 1),
     ):
         *_, plain = brackets(tree, d, tree.horizon, AMPLE)
     assert usual.exact and plain.exact
