@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from calibgym import jit
-from calibgym.randomness import generators, global_generators
+from calibgym.randomness import generators
 
 
 def test_numba_still_reads_a_kernels_cache_from_its_private_attribute():
@@ -35,17 +35,17 @@ def test_a_bit_generator_can_still_be_given_another_seed_sequence():
 
 
 def test_every_draw_still_shows_in_the_bytes_of_numpys_global_generator():
-    advice = "MT19937's state is laid out anew: let _state_in in global_generators.py always call state_of"
-    with global_generators.seeded_globals(0):
+    advice = "MT19937's state is laid out anew: let _state_in in generators.py always call state_of"
+    with generators.seeded_globals(0):
         for _ in range(400):  # past one refill of its 624 words
-            before = global_generators.SavedGlobals(["np.random"])
+            before = generators.SavedGlobals(["np.random"])
             np.random.random()  # noqa: NPY002
             assert before.used(["np.random"]), advice
 
 
 def test_numpy_still_takes_its_entropy_from_the_function_that_we_stand_in_for():
-    first, second = (global_generators.made_under(1, np.random.default_rng)[0].random() for _ in "ab")
-    assert first == second, "bit_generator.randbits has gone: mend _LateSeeds in global_generators.py"
+    first, second = (generators.made_under(1, np.random.default_rng)[0].random() for _ in "ab")
+    assert first == second, "bit_generator.randbits has gone: mend _LateSeeds in generators.py"
 
 
 def test_stable_baselines_still_builds_and_saves_a_policy_through_its_private_methods():

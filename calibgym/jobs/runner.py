@@ -9,10 +9,8 @@ from functools import partial
 from calibgym.display.terminal import progress_bar
 from calibgym.errors import CalibgymError, cause_of
 from calibgym.files import StrPath, as_path, locked, to_json
-from calibgym.jobs.executors import Workers
-from calibgym.jobs.portable import PortableJob
-from calibgym.jobs.resuming import AnyKey, Job, Key, Resumer, UsersCode
-from calibgym.jobs.saved import Record, SavedJobs
+from calibgym.jobs.executors import PortableJob, Workers
+from calibgym.jobs.saved import AnyKey, Job, Key, Record, Resumer, SavedJobs, UsersCode
 from calibgym.version import __version__
 
 

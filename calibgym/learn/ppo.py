@@ -19,7 +19,7 @@ from calibgym.learn.settings import Settings
 from calibgym.limits import check_memory
 from calibgym.players.policies.networks import Weights
 from calibgym.players.policies.shortlist import shortlist
-from calibgym.randomness.global_generators import SavedGlobals
+from calibgym.randomness.generators import SavedGlobals
 from calibgym.randomness.seeds import derive_seed
 from calibgym.spaces.observation import observation_size
 

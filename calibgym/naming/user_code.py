@@ -1,17 +1,23 @@
-"""Finding a user's class or function in a module or a file, and making an instance."""
+"""A user's own code: loading a class or function, making an instance, and telling it from installed code."""
 
 import hashlib
 import importlib
 import inspect
+import os
 import sys
+import sysconfig
 from collections.abc import Sequence
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any, Literal
 
 from calibgym.errors import CalibgymError, brief, failing_as, suggest
-from calibgym.randomness.global_generators import made_under
+from calibgym.randomness.generators import made_under
+
+_PACKAGE_FOLDERS = ("site-packages", "dist-packages")
+# Links are followed, as Homebrew's Python names its library by one path and loads it by another.
+_STANDARD_LIBRARY = Path(sysconfig.get_path("stdlib")).resolve(), Path(os.__file__).resolve().parent
 
 
 def load(place: str, name: str, kind: Literal["class", "function"]) -> Any:
@@ -63,3 +69,19 @@ def _import_file(place: str) -> ModuleType:
             del sys.modules[name]
             raise
     return sys.modules[name]
+
+
+@lru_cache(maxsize=2**14)
+def is_installed(path: str) -> bool:
+    """The standard library counts as installed."""
+    real = Path(path).resolve()
+    in_packages = any(folder in path or folder in real.parts for folder in _PACKAGE_FOLDERS)
+    return in_packages or any(map(real.is_relative_to, _STANDARD_LIBRARY))
+
+
+def is_library(module_name: str) -> bool:
+    """Whether it is ours, installed or compiled. One that is not loaded was sent here as the user's code."""
+    if module_name == "__main__" or (module := sys.modules.get(module_name)) is None:
+        return False
+    path = getattr(module, "__dict__", {}).get("__file__") or ""
+    return module_name.partition(".")[0] == "calibgym" or not path.endswith(".py") or is_installed(path)

@@ -27,7 +27,7 @@ from calibgym.players.users.lifted import Lifted, LiftedAdversary, LiftedForecas
 from calibgym.players.users.original import Original
 from calibgym.players.users.tensors import copy_without_graphs
 from calibgym.players.users.vector import LiftedVectorForecaster
-from calibgym.randomness.global_generators import made_under
+from calibgym.randomness.generators import made_under
 
 PlayerSpec = StrPath | Player | type[Player]
 WORST_CASE, WORST_CASE_VERSION = "worst.json", 1

@@ -24,8 +24,7 @@ from calibgym.players.users.lifted import Lifted, LiftedForecaster
 from calibgym.players.users.reach import Reach, is_users_class
 from calibgym.players.users.repeats import SharedState
 from calibgym.players.users.vector import LiftedVectorForecaster
-from calibgym.randomness.generators import is_generator, parts_of
-from calibgym.randomness.global_generators import made_under
+from calibgym.randomness.generators import is_generator, made_under, parts_of
 
 State = Callable[[Any], Any]
 LIFTED = LiftedForecaster | LiftedVectorForecaster

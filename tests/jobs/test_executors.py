@@ -16,7 +16,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 import calibgym
-from calibgym.jobs import executors, portable
+from calibgym.jobs import executors
 from calibgym.jobs.runner import open_runner
 from tests import users_players
 
@@ -216,25 +216,25 @@ def test_a_killed_run_leaves_no_worker_and_resumes_to_the_same_table(tmp_path):
 def test_a_job_that_cannot_be_packed_or_opened_says_why(monkeypatch):
     days = (day for day in range(3))
     with pytest.raises(calibgym.CalibgymError, match=r"cannot be sent to a worker.*generator"):
-        pickle.loads(pickle.dumps(portable.PortableJob(lambda: next(days))))()
+        pickle.loads(pickle.dumps(executors.PortableJob(lambda: next(days))))()
     exits = type("Exits", (), {"__reduce_ex__": lambda self, protocol: sys.exit()})
     with pytest.raises(calibgym.CalibgymError, match="cannot be sent to a worker: SystemExit"):
-        pickle.loads(pickle.dumps(portable.PortableJob(exits())))()
-    packed = pickle.dumps(portable.PortableJob(dict))
+        pickle.loads(pickle.dumps(executors.PortableJob(exits())))()
+    packed = pickle.dumps(executors.PortableJob(dict))
     assert pickle.loads(packed)() == {}
-    monkeypatch.setattr(portable, "__version__", "99")
+    monkeypatch.setattr(executors, "__version__", "99")
     with pytest.raises(calibgym.CalibgymError, match="the worker runs calibgym 99"):
         pickle.loads(packed)()
 
 
 def test_dasks_own_draws_take_none_of_a_players_numbers():
     pytest.importorskip("distributed")
-    gone = [name for name in portable._DRAWING_MODULES if not importlib.util.find_spec(name)]
+    gone = [name for name in executors._DRAWING_MODULES if not importlib.util.find_spec(name)]
     assert not gone, f"Dask has moved {gone}: find where it now draws from `random`, and list that"
     from dask.sizeof import sizeof
     from distributed.protocol import compression
 
-    portable._open(pickle.dumps(int), portable._versions())
+    executors._open(pickle.dumps(int), executors._versions())
     before = random.getstate()
     sizeof(list(range(100)))
     compression.byte_sample(memoryview(bytes(10_000)), 10, 5)

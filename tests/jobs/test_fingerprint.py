@@ -11,7 +11,7 @@ import pytest
 
 import calibgym
 from calibgym.jobs.fingerprint import fingerprint
-from calibgym.naming import installed
+from calibgym.naming import user_code
 from tests import users_players
 
 NOTEBOOK = """
@@ -112,6 +112,6 @@ def test_a_standard_library_behind_a_link_is_not_taken_for_the_users_code(tmp_pa
     library = sysconfig.get_path("stdlib")
     (link := tmp_path / "python").symlink_to(library)
     monkeypatch.setattr(sysconfig, "get_path", lambda name: str(link))
-    is_installed = runpy.run_path(installed.__file__)["is_installed"]
+    is_installed = runpy.run_path(user_code.__file__)["is_installed"]
     assert is_installed(json.__file__) and is_installed(str(link / "json/__init__.py"))
     assert not is_installed(users_players.__file__) and not is_installed(f"{link}-mine/model.py")

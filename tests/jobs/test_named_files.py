@@ -10,7 +10,7 @@ import pytest
 
 import calibgym
 from calibgym.jobs.executors import Workers
-from calibgym.jobs.named_files import NamedFiles
+from calibgym.jobs.fingerprint import NamedFiles
 from calibgym.jobs.runner import open_runner
 from calibgym.naming.user_code import load
 

@@ -18,8 +18,7 @@ from calibgym.game.protocol import Player
 from calibgym.game.streams import Streams
 from calibgym.players.users.copies import Copies, GameCopy
 from calibgym.players.users.original import UNREPEATABLE, Original
-from calibgym.randomness.generators import DrawDetector, is_generator
-from calibgym.randomness.global_generators import library_of, seeded_globals
+from calibgym.randomness.generators import DrawDetector, is_generator, library_of, seeded_globals
 
 # Parts of a Stable-Baselines3 algorithm that hold open files or large arrays, and that `predict` never uses.
 _TRAINING_PARTS = ("env", "_vec_normalize_env", "_logger", "replay_buffer", "rollout_buffer")

@@ -18,8 +18,7 @@ from calibgym.players.users.original import UNREPEATABLE, Original
 from calibgym.players.users.reach import Reach
 from calibgym.players.users.repeats import RepeatCheck, SharedState, gist
 from calibgym.players.users.tensors import copy_with_gradients
-from calibgym.randomness.generators import parts_of, reseed
-from calibgym.randomness.global_generators import LOCK, SavedGlobals, seed_globals
+from calibgym.randomness.generators import LOCK, SavedGlobals, parts_of, reseed, seed_globals
 from calibgym.randomness.seeds import derive_seed
 
 MAX_RECORD_BYTES = 64 * 2**20

@@ -8,8 +8,15 @@ import numpy as np
 from calibgym.game.definition import Game
 from calibgym.players.users.original import Original
 from calibgym.players.users.tensors import copy_without_graphs
-from calibgym.randomness.generators import SPAWNERS, DrawDetector, layers_of, reseed, same_state, state_of
-from calibgym.randomness.global_generators import seeded_globals
+from calibgym.randomness.generators import (
+    SPAWNERS,
+    DrawDetector,
+    layers_of,
+    reseed,
+    same_state,
+    seeded_globals,
+    state_of,
+)
 from calibgym.randomness.seeds import derive_seed
 
 

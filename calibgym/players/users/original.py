@@ -6,8 +6,7 @@ from functools import cached_property
 from typing import Any, Self
 
 from calibgym.players.users.reach import Reach
-from calibgym.randomness.generators import SPAWNERS, is_generator, layers_of, parts_of
-from calibgym.randomness.global_generators import library_of, made_under
+from calibgym.randomness.generators import SPAWNERS, is_generator, layers_of, library_of, made_under, parts_of
 
 UNREPEATABLE = (
     "The same seed gave two different games, so these figures will not repeat, and may be wrong. Draw "

@@ -17,9 +17,8 @@ from typing import Any
 
 import numpy as np
 
-from calibgym.naming.installed import is_library
-from calibgym.randomness.generators import PLAIN, is_generator
-from calibgym.randomness.global_generators import LIBRARIES, library_of
+from calibgym.naming.user_code import is_library
+from calibgym.randomness.generators import LIBRARIES, PLAIN, is_generator, library_of
 
 _DETERMINISTIC = frozenset((
     "abc", "bisect", "builtins", "calibgym", "collections", "copy", "dataclasses", "enum", "fractions",

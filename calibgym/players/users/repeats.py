@@ -17,8 +17,7 @@ import numpy as np
 
 from calibgym.game.mixture import Mixture
 from calibgym.players.users.reach import Reach, is_users_class
-from calibgym.randomness.generators import is_generator, same_state, set_state, state_of
-from calibgym.randomness.global_generators import library_of
+from calibgym.randomness.generators import is_generator, library_of, same_state, set_state, state_of
 
 SHORT_CHECK_DAYS = 64
 _GAMES_FOR_A_WHOLE_CHECK = 4

@@ -30,7 +30,7 @@ from calibgym.players.policies.from_policy import from_policy
 from calibgym.players.rounded import rounded
 from calibgym.players.sizing import choose_game
 from calibgym.players.specs import PlayerSpec, batch_adversary, batch_forecaster
-from calibgym.randomness.global_generators import seeded_globals
+from calibgym.randomness.generators import seeded_globals
 from calibgym.randomness.seeds import derive_seed
 from calibgym.studies.benchmark.comparison import compare as compare
 from calibgym.studies.benchmark.result import BenchmarkResult, save, summarise

@@ -15,9 +15,8 @@ from calibgym.game.definition import Game, under
 from calibgym.game.group_ledger import GroupLedger
 from calibgym.game.ledger import ECE, is_running
 from calibgym.game.loop import DailyLoop
-from calibgym.jobs.resuming import Key
 from calibgym.jobs.runner import Runner
-from calibgym.jobs.saved import Record
+from calibgym.jobs.saved import Key, Record
 from calibgym.metrics.registry import parse_metric
 from calibgym.players.adversaries.greedy import Greedy
 from calibgym.players.adversaries.sampled_copies import SampledCopies

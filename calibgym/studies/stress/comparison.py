@@ -8,9 +8,8 @@ import numpy as np
 from calibgym.attack.budget import standard_days
 from calibgym.errors import PlayerError
 from calibgym.game.definition import under
-from calibgym.jobs.resuming import Job, Key
 from calibgym.jobs.runner import Runner
-from calibgym.jobs.saved import Record
+from calibgym.jobs.saved import Job, Key, Record
 from calibgym.players.estimates import estimate
 from calibgym.players.forecasters.calibrated import Calibrated
 from calibgym.players.forecasters.guarded import Guarded
