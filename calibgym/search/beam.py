@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from calibgym.game.branching import can_branch
 from calibgym.game.loop import DailyLoop
-from calibgym.players.branching import can_branch
 from calibgym.players.sizing import bytes_per_game
 from calibgym.search.choices import OUTCOME
 from calibgym.search.ranking import Pool, scored

@@ -4,7 +4,7 @@ from calibgym.game.batch import BatchForecaster, BiasMatrix
 from calibgym.game.definition import Game
 from calibgym.game.ledger import is_running
 from calibgym.players.sizing import chunk_size
-from calibgym.players.users.vector import LiftedVectorForecaster
+from calibgym.players.users.lifted import LiftedVectorForecaster
 
 _CALL_NANOSECONDS = 8_000  # a day of the loop, however few games it holds
 _CACHED_BUCKETS = 2048  # beyond this, a batch's ledger falls out of the processor's cache

@@ -13,17 +13,14 @@ import numpy as np
 
 from calibgym.errors import CalibgymError, brief, failing_as
 from calibgym.game.batch import BatchForecaster
+from calibgym.game.branching import CHECK_DAYS, PROBE_DAYS, SAME, Layout, can_branch, gists_of, heaviest
 from calibgym.game.buckets import bucket_numbers
 from calibgym.game.definition import Game
 from calibgym.game.hints import make_hints
-from calibgym.game.layout import PROBE_DAYS, Layout, heaviest
 from calibgym.game.mixture import as_numbers
 from calibgym.game.streams import Streams, sample
-from calibgym.players.branching import CHECK_DAYS, SAME, can_branch, gists_of
-from calibgym.players.users.lifted import Lifted, LiftedForecaster
-from calibgym.players.users.reach import Reach, is_users_class
-from calibgym.players.users.repeats import SharedState
-from calibgym.players.users.vector import LiftedVectorForecaster
+from calibgym.players.users.lifted import Lifted, LiftedForecaster, LiftedVectorForecaster
+from calibgym.players.users.reach import Reach, SharedState, is_users_class
 from calibgym.randomness.generators import is_generator, made_under, parts_of
 
 State = Callable[[Any], Any]

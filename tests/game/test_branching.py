@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import calibgym
+from calibgym.game.branching import can_branch
 from calibgym.game.loop import DailyLoop
-from calibgym.players.branching import can_branch
 from calibgym.players.specs import batch_forecaster
 from tests import yardsticks
 

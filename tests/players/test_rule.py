@@ -9,8 +9,7 @@ from hypothesis import strategies as st
 
 import calibgym
 from calibgym import CalibgymError, Game
-from calibgym.players.adversaries.rule import PLAIN_TERMS, Rule, Rules
-from calibgym.players.adversaries.signals import WAYS
+from calibgym.players.adversaries.rule import PLAIN_TERMS, WAYS, Rule, Rules
 from calibgym.players.play import play_games
 from calibgym.players.specs import batch_forecaster
 

@@ -5,7 +5,7 @@ import numpy as np
 from calibgym.game.batch import BatchAdversary, BatchView
 from calibgym.game.definition import Game
 from calibgym.game.streams import Streams, sample
-from calibgym.players.minimax_player import MinimaxPlayer
+from calibgym.players.two_outcomes import MinimaxPlayer
 
 
 class MinimaxAdversary(MinimaxPlayer, BatchAdversary):

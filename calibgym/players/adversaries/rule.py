@@ -11,9 +11,8 @@ from calibgym.game.definition import Game
 from calibgym.game.hints import make_hints
 from calibgym.game.streams import Streams
 from calibgym.jit import kernel
-from calibgym.limits import MAX_HINT_LEVELS, MAX_HORIZON, real_number, whole_number
+from calibgym.limits import MAX_HINT_LEVELS, MAX_HORIZON, MAX_OUTCOMES, one_of, real_number, whole_number
 from calibgym.players.adversaries.greedy import pick_best
-from calibgym.players.adversaries.signals import Way, check_way, code_of, pick_values
 
 # A term is a name with a number: the outcome of `favour` and `late`, the period of `every`, or else 0.
 Term = tuple[str, int]
@@ -21,6 +20,12 @@ Term = tuple[str, int]
 PLAIN_TERMS = ("gain", "chance", "yesterday", "recent", "lately", "share", "count", "run", "hinted")
 _GAIN, _CHANCE, _YESTERDAY, _RECENT, _LATELY, _SHARE, _COUNT, _RUN, _HINTED = range(len(PLAIN_TERMS))
 _MAX_WEIGHT = 1e9
+
+# A rule picks the context and the hint before it sees the day's forecast.
+# A way to pick one of n values each day is a whole number, which is that value, or one of these words.
+Way = int | str
+WAYS = ("plan", "other", "yesterday", "cycle", "rising", "random")
+_PLAN, _OTHER, _AS_YESTERDAY, _CYCLE, _RISING, _RANDOM = range(-1, -1 - len(WAYS), -1)
 
 
 class Formula(NamedTuple):
@@ -111,7 +116,7 @@ class Rules(BatchAdversary):
         )  # fmt: skip
         if self.game.attributes or self._gives_hints:
             plans, dice = pick_best(self._scores, self._zero_dice), self._streams.uniforms(len(self._sizes))
-            self._values = pick_values(
+            self._values = _pick_values(
                 self._codes, self._sizes, self._day, self.game.horizon, plans, self._yesterday, dice
             )
 
@@ -137,7 +142,7 @@ class Rules(BatchAdversary):
     def _ways_of(self, formula: Formula) -> list[int]:
         """The attributes come first, and then the hint's outcome and its level."""
         level = self.hint_levels - 1 if formula.level is None else formula.level
-        return [code_of(way) for way in (*formula.context_ways(self.game), formula.hint or 0, level)]
+        return [_code_of(way) for way in (*formula.context_ways(self.game), formula.hint or 0, level)]
 
 
 class Rule(Rules):
@@ -208,9 +213,9 @@ class Rule(Rules):
             raise CalibgymError("level and hinted are about the rule's own hint, so they need hint too")
         self.formula = Formula(
             tuple(sorted((term, weight) for term, weight in weights.items() if weight)),
-            tuple(check_way("context", way) for way in (context if _is_list(context) else [context])),
-            None if hint is None else check_way("hint", hint),
-            None if level is None else check_way("level", level),
+            tuple(_check_way("context", way) for way in (context if _is_list(context) else [context])),
+            None if hint is None else _check_way("hint", hint),
+            None if level is None else _check_way("level", level),
         )
         super().__init__([self.formula], hint_levels)
 
@@ -261,3 +266,37 @@ def _remember(outcomes: np.ndarray, yesterday: np.ndarray, run: np.ndarray, hist
             history[game, i, 0] += ((i == outcome) - history[game, i, 0]) / 4
             history[game, i, 1] += ((i == outcome) - history[game, i, 1]) / 16
         history[game, outcome, 2] += 1
+
+
+def _check_way(name: str, way: object) -> Way:
+    if isinstance(way, str):
+        return one_of(name, way, WAYS)
+    return whole_number(name, way, 0, MAX_OUTCOMES)
+
+
+def _code_of(way: Way) -> int:
+    return -1 - WAYS.index(way) if isinstance(way, str) else way
+
+
+@kernel
+def _pick_values(
+    codes: np.ndarray, sizes: np.ndarray, day: int, horizon: int,
+    plans: np.ndarray, yesterday: np.ndarray, dice: np.ndarray,
+) -> np.ndarray:  # fmt: skip
+    """A value below each of `sizes` in every game. `codes` and `dice` are (games, sizes), as that is."""
+    values = codes.copy()
+    for game in range(len(codes)):
+        turns = elapsed = day  # what is left of the day's number, as each column takes its digit
+        for column, size in enumerate(sizes):
+            code = codes[game, column]
+            if code in (_PLAN, _OTHER):
+                values[game, column] = (plans[game] + (code == _OTHER)) % size
+            elif code == _AS_YESTERDAY:
+                values[game, column] = yesterday[game] % size
+            elif code == _CYCLE:
+                turns, values[game, column] = divmod(turns, size)
+            elif code == _RISING:
+                values[game, column], elapsed = divmod(elapsed * size, horizon)
+            elif code == _RANDOM:
+                values[game, column] = int(dice[game, column] * size)
+    return values

@@ -3,7 +3,7 @@ import numpy as np
 from calibgym.game.batch import BatchForecaster, Footprint
 from calibgym.game.definition import Game
 from calibgym.game.mixture import Mixtures
-from calibgym.players.minimax_player import MinimaxPlayer
+from calibgym.players.two_outcomes import MinimaxPlayer
 
 
 class MinimaxForecaster(MinimaxPlayer, BatchForecaster):

@@ -6,23 +6,107 @@ undone, the games so far are played again from a record, and from then on that k
 """
 
 import copy
-from collections.abc import Callable, Sequence
+import sys
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from types import FunctionType
 from typing import Any, Self
 
+import numpy as np
+
 from calibgym.errors import CalibgymError
 from calibgym.game.definition import Game
-from calibgym.players.users.game_copy import GameCopy, begin, renew
 from calibgym.players.users.original import UNREPEATABLE, Original
-from calibgym.players.users.reach import Reach
-from calibgym.players.users.repeats import RepeatCheck, SharedState, gist
-from calibgym.players.users.tensors import copy_with_gradients
-from calibgym.randomness.generators import LOCK, SavedGlobals, parts_of, reseed, seed_globals
+from calibgym.players.users.reach import Reach, RepeatCheck, SharedState, gist
+from calibgym.randomness.generators import (
+    LOCK,
+    SPAWNERS,
+    DrawDetector,
+    SavedGlobals,
+    layers_of,
+    parts_of,
+    reseed,
+    same_state,
+    seed_globals,
+    seeded_globals,
+    state_of,
+)
 from calibgym.randomness.seeds import derive_seed
 
 MAX_RECORD_BYTES = 64 * 2**20
 _BYTES_PER_CALL = 400  # the record's own tuples and array headers
+_MOST_NUMBERS = 256  # in an output that keeps its gradient, since each costs a backward pass
+
+
+class GameCopy:
+    """One game's player. `row` is the game's place in the batch."""
+
+    player: Any
+
+    def __init__(self, row: int, seed: int, detector: DrawDetector | None = None) -> None:
+        self.row, self.seed = row, seed
+        self.detector = detector or DrawDetector([])
+
+
+def begin(each: GameCopy, inputs: tuple[Original, Game]) -> None:
+    original, game = inputs
+    each.player, rng, drew, kept = _reset_copy(original, game, each.seed)
+    own = _own_generators(original, each.player, rng)
+    left_alone = _seeded_from_rng(original, game) if own and drew else set()
+    for number, generator in own.items():
+        if number not in left_alone:
+            reseed(generator, derive_seed(number, "after reset", rng.bit_generator.state))
+    each.detector = DrawDetector([*[rng] * kept, *own.values()], drew)
+
+
+def renew(each: GameCopy, inputs: tuple[Original, dict[int, int]]) -> None:
+    original, shifts = inputs
+    each.seed ^= shifts[each.row]
+    held = [*each.detector.generators, *original.generators_of(each.player)]  # the first may be in closures
+    generators, drew = {id(generator): generator for generator in held}.values(), each.detector.drew()
+    for number, generator in enumerate(generators):
+        reseed(generator, derive_seed(each.seed, number))
+    each.detector = DrawDetector(generators, drew)
+
+
+def _reset_copy(
+    original: Original, game: Game, seed: int, spawns: bool = True
+) -> tuple[Any, np.random.Generator, bool, bool]:
+    """A copy that has been reset, the `rng` that it was given, whether it drew, and whether it kept `rng`."""
+    player, rng = copy_without_graphs(original.player, original.parts.values()), np.random.default_rng(seed)
+    own = _own_generators(original, player, rng)
+    for number, generator in own.items():
+        if spawns or not isinstance(generator, SPAWNERS):
+            # From the state of `rng` and not by a draw, which the player would miss.
+            reseed(generator, derive_seed(number, "before reset", rng.bit_generator.state), spawns)
+    detector, layers = DrawDetector([rng, *own.values()]), layers_of(rng)
+    holders = sum(map(sys.getrefcount, layers))  # an `rng` that nobody keeps need not be watched
+    player.reset(game, rng)
+    kept = sum(map(sys.getrefcount, layers)) > holders
+    return player, rng, detector.drew(), kept
+
+
+def _own_generators(original: Original, player: Any, rng: np.random.Generator) -> dict[int, Any]:
+    given = rng.bit_generator.seed_seq
+    return {
+        n: each for n, each in enumerate(original.generators_of(player)) if layers_of(each)[-1] is not given
+    }
+
+
+def _seeded_from_rng(original: Original, game: Game) -> set[int]:
+    """The generators that the player itself seeds from `rng`, as it should: they vary with it alone."""
+    if (key := (game.n_outcomes, game.horizon)) not in original.seeded_from_rng:
+        first, again, other = (_states_after_reset(original, game, seed) for seed in (0, 0, 1))
+        original.seeded_from_rng[key] = {
+            n for n in first if same_state(first[n], again.get(n)) and not same_state(first[n], other.get(n))
+        }
+    return original.seeded_from_rng[key]
+
+
+def _states_after_reset(original: Original, game: Game, seed: int) -> dict[int, object]:
+    with seeded_globals(0):  # what its own generators spawn is left unseeded, so as not to pass for `rng`'s
+        player, rng, _, _ = _reset_copy(original, game, seed, spawns=False)
+    return {n: state_of(generator) for n, generator in _own_generators(original, player, rng).items()}
 
 
 # What is asked of one game's copy, given the whole batch's inputs.
@@ -88,7 +172,7 @@ class Copies:
     def clone(self, source: int, target: int, seed: int) -> None:
         """Make game `target` a copy of game `source`, with new random numbers from here on."""
         clone, player = GameCopy(target, seed), self.games[source].player
-        clone.player = copy_with_gradients(
+        clone.player = _copy_with_gradients(
             player, parts_of(player, self.original.parts).values(), relink=True
         )
         for number, generator in enumerate(self.original.generators_of(clone.player)):
@@ -134,7 +218,7 @@ class Copies:
         parts = parts_of(self.games, self.original.parts).values()
         if not any(type(part) is FunctionType and part.__closure__ for part in parts):
             with suppress(Exception):
-                twin.games = copy_with_gradients(self.games, parts, relink=False)
+                twin.games = _copy_with_gradients(self.games, parts, relink=False)
                 return twin
         twin._play_again(self._whole_record("it holds something that cannot be copied"))
         return twin
@@ -215,3 +299,49 @@ def _ask_seeded(ask: Ask, each: GameCopy, inputs: Any, libraries: tuple[str, ...
     answer = ask(each, inputs)
     each.detector.saw_a_draw |= bool(before.used(libraries))
     return answer
+
+
+def copy_without_graphs(player: Any, parts: Iterable[Any] | None = None) -> Any:
+    """For a player that is yet to be reset. `parts` are its own, where they are known.
+
+    `copy.deepcopy` refuses a player that keeps a torch output with its graph.
+    """
+    tensors = _tensors(parts_of(player).values() if parts is None else parts)
+    return copy.deepcopy(player, {id(each): each.detach().clone() for each in tensors if not each.is_leaf})
+
+
+def _copy_with_gradients(player: Any, parts: Iterable[Any], relink: bool) -> Any:
+    """For a player in mid-game. With `relink`, `backward()` on a copied output reaches the copy's weights."""
+    tensors, memo = _tensors(parts), dict[int, Any]()
+    weights = [each for each in tensors if each.is_leaf and each.requires_grad]
+    for output in tensors:
+        if relink and not output.is_leaf:
+            memo[id(output)] = _relinked(output, weights, [copy.deepcopy(each, memo) for each in weights])
+    twin = copy.deepcopy(player, memo)
+    for weight in weights:
+        if weight.grad is not None and id(weight) in memo:  # a Parameter's copy comes without it
+            memo[id(weight)].grad = weight.grad.detach().clone()
+    return twin
+
+
+def _tensors(parts: Iterable[Any]) -> list[Any]:
+    kind = getattr(sys.modules.get("torch"), "Tensor", None)
+    return [part for part in parts if issubclass(type(part), kind)] if kind else []
+
+
+def _relinked(output: Any, weights: list[Any], copies: list[Any]) -> Any:
+    """A tensor with the output's value, whose slope in each of `copies` is the output's in that weight."""
+    torch, linked = sys.modules["torch"], output.detach().clone().requires_grad_()
+    if not weights or not 0 < output.numel() <= _MOST_NUMBERS:
+        return linked
+    try:
+        slopes = [
+            torch.autograd.grad(number, weights, retain_graph=True, materialize_grads=True)
+            for number in output.flatten()
+        ]
+    except RuntimeError:  # its graph has been used up, so it has no gradient left to give
+        return linked
+    for twin, rows in zip(copies, zip(*slopes, strict=True), strict=True):
+        zeros = torch.stack(rows).reshape(len(rows), -1) @ (twin - twin.detach()).flatten()
+        linked = linked + zeros.reshape(output.shape).to(output.dtype)
+    return linked

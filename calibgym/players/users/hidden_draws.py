@@ -15,7 +15,7 @@ from calibgym.game.protocol import ContextForecaster
 from calibgym.players.users.copies import Ask, Copies
 from calibgym.players.users.moves import Move, MoveStack, ask_forecast, tell_outcome
 from calibgym.players.users.original import Original
-from calibgym.players.users.repeats import SHORT_CHECK_DAYS, days_to_check
+from calibgym.players.users.reach import SHORT_CHECK_DAYS, days_to_check
 from calibgym.randomness.seeds import derive_seed
 
 HIDDEN_DRAWS = (

@@ -4,8 +4,7 @@ import math
 import random
 
 from calibgym.game.definition import Game
-from calibgym.players.adversaries.rule import PLAIN_TERMS, Formula, Term
-from calibgym.players.adversaries.signals import WAYS, Way
+from calibgym.players.adversaries.rule import PLAIN_TERMS, WAYS, Formula, Term, Way
 
 _NAMED_OUTCOMES = 4  # `favour` and `late` reach only these
 _NAMED_ATTRIBUTES = 3  # the rest are picked as the last of these is
