@@ -94,7 +94,7 @@ def _climb(scorer: SequenceScorer, moves: Moves, chains: Pool, games: int) -> Po
     the same luck, so that no sequence keeps its place on one lucky game."""
     sequences, errors = chains
     count, rows = len(errors), np.arange(len(errors))
-    each = max(_NOISY_GAMES, scorer.narrow_width // count)
+    each = max(_NOISY_GAMES, min(max(scorer.narrow_width, games // _FEWEST_STEPS), scorer.width) // count)
     steps, leaders = games // ((1 + _NOISY_PROPOSALS) * count * each), []
     for _ in range(steps):
         options = np.tile(sequences, (1 + _NOISY_PROPOSALS, 1, 1))

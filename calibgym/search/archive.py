@@ -7,7 +7,6 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from calibgym.search.choices import OUTCOME
-from calibgym.search.exploring import filled_out
 from calibgym.search.moves import Moves
 from calibgym.search.ranking import Pool
 from calibgym.search.scorer import SequenceScorer
@@ -83,7 +82,7 @@ class SequenceSearch:
         sown, self._sowing = math.ceil(self._sowing * rounds), 0
         for number in range(rounds):
             if number < sown:
-                children = filled_out(scorer, _sown(scorer, count))
+                children = _sown(scorer, count)[:, :, None]
             else:
                 parents = archive.parents(2 * count, (number - sown) / (rounds - sown))
                 children = np.array(parents[:count])

@@ -12,7 +12,7 @@ from calibgym.search.scorer import SequenceScorer
 _KEPT = 2
 _EXCERPT_PARTS = (1, 3, 6)
 _EXCERPTS = sum(2 * parts - 1 for parts in _EXCERPT_PARTS)
-_LONGEST_WORD, _FEWEST_WORDS = 12, 128
+_LONGEST_WORD, _FEWEST_WORDS = 12, 64
 
 
 def explore(scorer: SequenceScorer, games: int) -> Pool | None:
@@ -24,7 +24,7 @@ def explore(scorer: SequenceScorer, games: int) -> Pool | None:
     pools, ending = [], scorer.game.horizon - scorer.game.horizon // 4
     if constants := min(scorer.game.n_outcomes, games // 20):
         pools.append(best_of(_constants(scorer, constants), 1))
-    words = min(0.4, max(0.1, _FEWEST_WORDS / games))
+    words = min(0.3, max(0.1, _FEWEST_WORDS / games))
     rest = [(_noise, 0.2), (_reactions, 0.6)] if scorer.choices.wide else [(_noise, 0.8)]
     for kind, share in [
         (_words, words),
@@ -32,7 +32,7 @@ def explore(scorer: SequenceScorer, games: int) -> Pool | None:
     ]:
         if not (count := int(share * games)):
             continue
-        excerpted = min(_KEPT, count // (2 * _EXCERPTS))
+        excerpted = min(_KEPT, count // (3 * _EXCERPTS))
         overall = endings = Pool(scorer.choices.scripts(np.empty((0, scorer.game.horizon))), np.empty(0))
         for numbers in batches(count - excerpted * _EXCERPTS, scorer.width):
             scripts = filled_out(scorer, kind(scorer, numbers, scorer.game.n_outcomes))

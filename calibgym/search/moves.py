@@ -12,6 +12,7 @@ Move = Callable[[np.ndarray, int], None]  # changes a block of that size, in a s
 
 _MEMORY = 0.995  # of a move's record, per step
 _EVEN_SHARE = 0.25
+_LONGEST_SLIDE, _SLIDING_SHARE = 8, 0.25
 
 
 def block_sizes(horizon: int) -> list[int]:
@@ -29,7 +30,7 @@ class Moves:
         self._choices, self._d, self._horizon = choices, choices.game.n_outcomes, choices.game.horizon
         self._uniform = random.Random(seed).random  # far quicker than NumPy for one number
         self._sizes = block_sizes(self._horizon)
-        self._fixed: list[Move] = [self._fill, self._swap, self._copy, self._relabel, self._rotate]
+        self._fixed: list[Move] = [self._fill, self._swap, self._copy, self._relabel, self._slide]
         self._fixed.append(lambda script, size: self.shift(script, script, size))
         if choices.wide:
             self._fixed += [self._mix, self._set_days]
@@ -38,10 +39,10 @@ class Moves:
             self._fixed += [self._on(attributes, move) for move in (self._fill, self._mix, self._follow)]
         if choices.hint_levels:
             self._fixed += [self._on([HINTED], move) for move in (self._fill, self._follow)]
-            self._fixed += [self._set_hint, self._nudge]
+            self._fixed.append(self._nudge)
         if choices.any_hints:
             self._fixed += [self._tilt, self._tilt]
-        self._moves = [*self._fixed, self._reopen, self._branch, *[self._react] * 2 * choices.wide]
+        self._moves = [*self._fixed, self._branch, *[self._react] * 2 * choices.wide]
         self._tries = np.ones((len(self._moves), len(self._sizes)))
         self._gains = np.zeros(self._tries.shape)
 
@@ -66,6 +67,8 @@ class Moves:
         """Change a stretch that starts on any day, in a way that may move all that follows it."""
         horizon, way = self._horizon, self._below(9)
         size = size or int((horizon / 2 + 1) ** self._uniform())
+        if mate is not script and self._uniform() < _SLIDING_SHARE:
+            return self._slide(script, size)
         start, source = self._below(horizon - size + 1), self._below(horizon - size + 1)
         stretch, before, after = script[start : start + size], script[:start], script[start + size :]
         run = stretch[:1].repeat(size, axis=0)
@@ -139,11 +142,6 @@ class Moves:
     def _set_days(self, script: np.ndarray, size: int) -> None:
         self._block(script, size)[:] = [self._below(count) for count in self._choices.sizes]
 
-    def _set_hint(self, script: np.ndarray, size: int) -> None:
-        block = self._block(script, size)
-        block[:, self._choices.tilt_columns] = 0
-        block[:, HINTED:] = self._value(HINTED), self._value(LEVEL)
-
     def _nudge(self, script: np.ndarray, size: int) -> None:
         """Make a block's hints more or less confident."""
         self._shift(self._block(script, size)[:, LEVEL], 0, self._choices.hint_levels - 1)
@@ -175,13 +173,11 @@ class Moves:
         block[block == other] = one
         block[was_one] = other
 
-    def _rotate(self, script: np.ndarray, size: int) -> None:
-        block = self._block(script, size)
-        shift = 1 + self._below(len(block) - 1)
-        block[:] = np.concatenate([block[shift:], block[:shift]])
-
-    def _reopen(self, script: np.ndarray, size: int) -> None:
-        self._block(script, size)[:, 0] = OPEN
+    def _slide(self, script: np.ndarray, size: int) -> None:
+        """Turn a stretch by a few days. That keeps every count, and so much of what follows."""
+        stretch = script[self._below(self._horizon) :][: size + 1]
+        days = self._offset(min(size, _LONGEST_SLIDE)) % len(stretch)
+        stretch[:] = np.concatenate([stretch[days:], stretch[:days]])
 
     def _react(self, script: np.ndarray, size: int) -> None:
         """Make any other move, and leave open all the outcomes after it."""

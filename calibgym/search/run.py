@@ -33,14 +33,14 @@ READABLE = ("rule", "phases")
 METHODS = (*READABLE, "beam", "patterns", "noise", "archive", "annealing")
 
 # Each method's share of the run and the most games that it gets, and the same for a second turn.
-_SHARES = {"rule": (0.08, 4_000), "phases": (0.12, 4_000), "beam": (0.07, 2_100), "noise": (0.1, 8_000)}
+_SHARES = {"rule": (0.08, 4_000), "phases": (0.12, 4_000), "beam": (0.07, 2_100), "noise": (0.18, 6_000)}
 _SHARES |= {"archive": (0.12, 10**9)}
 _SECOND_SHARES = {"rule": (0.15, 8_000), "phases": (0.4, 12_000), "archive": (0.35, 10**9)}
 _CLIMBING = 1.015  # a method has a second turn if its first raised the run's error by this factor
 _SHORT_SHARE, _SHORT_GAMES = 0.25, (200, 4_000)
 _WEIGHTS_SHARE = 0.7  # of what is left
 _JUDGING_SHARE, _MOST_JUDGING_GAMES = 0.04, 1_000  # for each method, where the score is random
-_RACE_SHARE = 0.55  # of what annealing has
+_RACE_SHARE = 0.45  # of what annealing has
 _FEWEST_GAMES, _FEWEST_RULE_GAMES = 16, 40
 _SHORT_HORIZON, LONG_HORIZON = 256, 1_024
 _RULE_TERMS, _RULE_HINT_LEVELS = 3, 16
@@ -80,7 +80,7 @@ class Run:
             self._open()
         self._find_readable(starts)
         look_for_noise(scorer, self.pool, self.days)
-        if not scorer.noisy:
+        if not scorer.noisy and not scorer.choices.wide:
             self._take_turns("archive", partial(SequenceSearch(scorer, self._moves).run, kept=_KEPT))
         if "annealing" in self.methods:
             self._anneal("race", race, _RACE_SHARE)
@@ -146,7 +146,7 @@ class Run:
 
     def _learn_rule(self, starts: list[str], games: int) -> Pool | None:
         scorer, choices, copies = self.scorer, self.scorer.choices, 1 + self.scorer.twinned
-        if (games := games * (1 + choices.wide) // copies) < _FEWEST_RULE_GAMES:  # they suit contexts, hints
+        if (games := games // copies) < _FEWEST_RULE_GAMES:
             return None
         days = min(games * scorer.game.horizon, 2 * default_rule_budget(scorer.forecaster, scorer.game))
         rule = learn_rule(
