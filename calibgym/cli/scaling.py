@@ -4,14 +4,14 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from calibgym.cli import options, pairings
+from calibgym.cli import options
 from calibgym.display.terminal import say
 
 
-@pairings.study_command
+@options.study_command
 def run(
-    forecasters: Annotated[list[str] | None, pairings.forecasters_option("hierarchical")] = None,
-    adversaries: Annotated[list[str] | None, pairings.adversaries_option("greedy")] = None,
+    forecasters: Annotated[list[str] | None, options.forecasters_option("hierarchical")] = None,
+    adversaries: Annotated[list[str] | None, options.adversaries_option("greedy")] = None,
     n_outcomes: Annotated[
         list[str] | None,
         Option("-d", "--n-outcomes", metavar="D,...", help="Outcomes. Default: a player's own, else 4."),
@@ -42,11 +42,11 @@ def run(
     else:
         grid = error_grid(table)
         fit = grid.columns.intersection(["exponent", "95% interval", "slopes"])
-        pairings.print_frame(pairings.errors_title(table), grid.drop(columns=fit))
+        options.print_frame(options.errors_title(table), grid.drop(columns=fit))
         if len(fit):
-            pairings.print_frame(
+            options.print_frame(
                 f"The total {keywords['metric']} grows as T^exponent", grid[[*grid.columns[:3], *fit]]
             )
             say(table.attrs["caveat"])
-        pairings.print_worst_cases(table)
-    return pairings.finish(table, keywords["out"])
+        options.print_worst_cases(table)
+    return options.finish(table, keywords["out"])

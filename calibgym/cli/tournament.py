@@ -2,14 +2,14 @@
 
 from typing import Annotated, Any
 
-from calibgym.cli import options, pairings
+from calibgym.cli import options
 from calibgym.display.terminal import print_table
 
 
-@pairings.study_command
+@options.study_command
 def run(
-    forecasters: Annotated[list[str] | None, pairings.forecasters_option("every built-in")] = None,
-    adversaries: Annotated[list[str] | None, pairings.adversaries_option("every scripted one")] = None,
+    forecasters: Annotated[list[str] | None, options.forecasters_option("every built-in")] = None,
+    adversaries: Annotated[list[str] | None, options.adversaries_option("every scripted one")] = None,
     n_outcomes: options.NOutcomes = None,
     horizon: options.Horizon = None,
     games: options.Games = 64,
@@ -26,11 +26,11 @@ def run(
         options.print_json(tournament_document(table))
     else:
         size = f"d = {table.n_outcomes[0]:,}, T = {table.horizon[0]:,}"
-        pairings.print_frame(f"{pairings.errors_title(table)}: {size}", error_grid(table))
+        options.print_frame(f"{options.errors_title(table)}: {size}", error_grid(table))
         print_table(
             "Ranking by worst case",
             ["rank", "forecaster", "worst adversary", keywords["metric"], "95% interval"],
             [standing for standing in rank(table) if standing.adversary is not None],
         )
-        pairings.print_worst_cases(table)
-    return pairings.finish(table, keywords["out"])
+        options.print_worst_cases(table)
+    return options.finish(table, keywords["out"])

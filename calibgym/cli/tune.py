@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from calibgym.cli import options, pairings
+from calibgym.cli import options
 from calibgym.display.terminal import format_cell, say
 from calibgym.errors import CalibgymError, brief
 from calibgym.naming.spec_text import parse_spec
@@ -17,7 +17,7 @@ _PIECE = re.compile(r"""'[^']*'|"[^"]*"|.""", re.DOTALL)
 _NOT_TEXT = re.compile(r"""[([{'"].*|[-+]?(inf|infinity|nan)|[-+.\d][-+.\de ]*[*^/][-+*^/.\de ]*""", re.I)
 
 
-@pairings.study_command
+@options.study_command
 def run(
     forecaster: Annotated[str, Argument(help="A built-in's name, file.py:Class or module:Class.")],
     tries: Annotated[
@@ -48,11 +48,11 @@ def run(
     else:
         size = f"d = {result.n_outcomes:,}, T = {result.horizon:,}"
         shown = shown_table(document)
-        pairings.print_frame(f"The worst {keywords['metric']} per day found: {size}", shown)
+        options.print_frame(f"The worst {keywords['metric']} per day found: {size}", shown)
         best = ", ".join(f"{name}={value!r}" for name, value in result.best.items())
         spread = f" (95% interval {format_cell(result.interval)})" * (result.interval[0] < result.interval[1])
         say(f"Best: {best}, at {shown.error[0]}{spread}. A dropped combination's worst case may be higher.")
-    pairings.note_the_end(result.settled, keywords["out"])
+    options.note_the_end(result.settled, keywords["out"])
     return int(result.table.error.isna().any())
 
 

@@ -15,10 +15,11 @@ from calibgym.files import StrPath, stamp
 from calibgym.game.definition import Attributes
 from calibgym.limits import MAX_HORIZON, MAX_OUTCOMES, whole_numbers
 from calibgym.metrics.registry import MetricSpec
+from calibgym.players.estimates import SAME_SCORE
 from calibgym.studies.matchup import job_seed
 from calibgym.studies.named_players import Players
 from calibgym.studies.options import Options
-from calibgym.studies.pairings import DEFAULT_GAMES, NO_ERROR, Pairings, save_table, shown_errors
+from calibgym.studies.tournament import DEFAULT_GAMES, Pairings, save_table, shown_errors
 
 FORMAT_VERSION = 2  # it added slope, exponent_settled and the caveat
 DEFAULT_HORIZONS = (16, 64, 256, 1024, 4096)
@@ -116,7 +117,7 @@ def error_grid(table: pd.DataFrame) -> pd.DataFrame:
             mark = "" if series.exponent_settled.all() else " (unsettled)"
             row["exponent"] = format_cell(exponent) + mark if format_cell(exponent) else no_fit
             row["95% interval"] = low, high
-            row["slopes"] = ", ".join(f"{slope:.2f}" for slope in series.slope.dropna())
+            row["slopes"] = ", ".join("none" if np.isnan(x) else f"{x:.2f}" for x in series.slope.iloc[1:])
         rows.append(row)
     return pd.DataFrame(rows)
 
@@ -140,7 +141,7 @@ def fit_exponent(
     """
     from scipy.special import ndtri, stdtrit
 
-    if len(horizons) < 2 or errors.min() < NO_ERROR:
+    if len(horizons) < 2 or errors.min() < SAME_SCORE:
         return np.nan, np.nan, np.nan
     x, y = (np.log(values) - np.log(values).mean() for values in (horizons, horizons * errors))
     slope = x @ y / (x @ x)
@@ -153,5 +154,5 @@ def fit_exponent(
 
 def slopes(horizons: pd.Series, errors: pd.Series) -> pd.Series:
     """Of log total error on log horizon, from each of the rising horizons' predecessor to itself."""
-    totals = (horizons * errors).where(errors >= NO_ERROR)
+    totals = (horizons * errors).where(errors >= SAME_SCORE)
     return totals.transform("log").diff() / horizons.astype(float).transform("log").diff()

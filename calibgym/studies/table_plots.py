@@ -14,7 +14,7 @@ from matplotlib.ticker import LogFormatter
 from calibgym.display.charts import BLUE, GREY, ORANGE, label, new_figure, to_png
 from calibgym.jobs.saved import Record
 from calibgym.naming.task_table import TASKS
-from calibgym.studies.pairings import NO_ERROR
+from calibgym.players.estimates import SAME_SCORE
 
 _MOST_LABELLED = 40  # rows or columns; past this a picture stops growing and drops its numbers
 _MOST_PANELS, _MOST_LINES, _MOST_TICKS = 12, 20, 6
@@ -41,7 +41,7 @@ def heat_map(table: pd.DataFrame, forecasters: list[str]) -> bytes:
     figure = new_figure(max(5.5, 1.6 + room[0] + 0.62 * columns), max(3, 1.1 + 0.6 * room[1] + 0.38 * rows))
     axes = figure.subplots()
     known = np.nan_to_num(errors)
-    top = max(known.max(), NO_ERROR)
+    top = max(known.max(), SAME_SCORE)
     image = axes.imshow(errors, cmap="YlOrRd", vmin=min(0, known.min()), vmax=top, aspect="auto")
     figure.colorbar(image, label=f"{_error_name(table)} per day")
     axes.set_yticks(range(len(forecasters)), names[0])
@@ -75,7 +75,7 @@ def scaling_plot(table: pd.DataFrame) -> bytes:
     else:
         totals = played[["error", "low", "high"]].mul(played.horizon, axis=0)
         played = played.assign(
-            x=played.horizon, y=totals.error.where(played.error > NO_ERROR), **totals[["low", "high"]]
+            x=played.horizon, y=totals.error.where(played.error > SAME_SCORE), **totals[["low", "high"]]
         )
     panels = list(played.groupby(["adversary", "horizon" if against_d else "n_outcomes"], sort=False))
     shown = panels[:_MOST_PANELS]

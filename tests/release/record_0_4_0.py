@@ -7,6 +7,7 @@ import os
 import pickle
 import sys
 import warnings
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -102,6 +103,12 @@ def scored():
     return calibgym.score(chances, outcomes, features={"size": np.arange(200)}, calibrate=True)
 
 
+def results():
+    """The explanation is without its table, since a pickled one is tied to its pandas."""
+    explanation = replace(calibgym.explain("hedging", 2, 4, budget=100), horizons=None)
+    return explanation, calibgym.stress_test("hedging", 2, 4, budget=100, compare=False)
+
+
 FIGURES = {
     **{f"play/{name}": partial(against_each_adversary, name) for name in FORECASTERS[:-1]},
     **{f"groups/{name}": partial(against_each_in_groups, name) for name in (FORECASTERS[0], FORECASTERS[-1])},
@@ -120,6 +127,7 @@ def record(folder):
     os.chdir(folder)
     Path("calibrator.pickle").write_bytes(pickle.dumps(calibrator(), protocol=4))
     Path("score.pickle").write_bytes(pickle.dumps(scored(), protocol=4))
+    Path("results.pickle").write_bytes(pickle.dumps(results(), protocol=4))
     app([*EXPLAIN, "--out", "finished/explain"], standalone_mode=False)
     for name, settings in AGENTS.items():
         calibgym.train(

@@ -108,7 +108,7 @@ def test_a_study_resumes_to_the_result_that_it_had(release, name, state, cli):
 @pytest.mark.parametrize("release", ["0.4.0"])
 @pytest.mark.parametrize("state", ["finished", "unfinished"])
 @pytest.mark.parametrize("name", record_0_4_0.SEARCHED)
-def test_a_study_with_a_search_resumes_and_keeps_its_scripted_rows(name, state, cli):
+def test_a_study_with_a_search_resumes_with_its_scripted_rows_and_no_error_lower(name, state, cli):
     result = f"{record_0_4_0.SEARCHED[name][0]}.json"
     before = json.loads(Path("finished", name, result).read_bytes())
     saved = {path: path.read_bytes() for path in Path(state, name).glob("cells/*")}
@@ -122,6 +122,11 @@ def test_a_study_with_a_search_resumes_and_keeps_its_scripted_rows(name, state, 
         assert row["status"] == "ok"
         if earlier["adversary"] != "worst":
             assert_holds(row, earlier)
+    rows = "table" if name == "tune" else "cells"
+    for row, earlier in zip(now.get(rows, ()), before.get(rows, ()), strict=True):
+        assert row["error"] >= earlier["error"] - 1e-9
+    if name == "stress":
+        assert_attacks_as_hard(now, before)
 
 
 @pytest.mark.parametrize("release", ["0.4.0"])
@@ -129,6 +134,13 @@ def test_an_explanations_rule_forces_what_it_did():
     kept = json.loads(Path("finished/explain/explain.json").read_bytes())
     played = calibgym.play(kept["forecaster"], kept["rule"], kept["n_outcomes"], kept["horizon"])
     assert played.error[0] == pytest.approx(kept["error"], abs=1e-12)
+
+
+@pytest.mark.parametrize("release", ["0.4.0"])
+def test_pickled_results_of_studies_load():
+    explanation, stressed = pickle.loads(Path("results.pickle").read_bytes())
+    assert explanation.readable == explanation.rule in explanation._repr_html_()
+    assert f"{stressed.worst.error:.4f}" in stressed._repr_html_()
 
 
 @pytest.mark.parametrize("release", ["0.3.0", "0.4.0"])

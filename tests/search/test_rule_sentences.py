@@ -4,15 +4,20 @@ import re
 
 import numpy as np
 import pytest
-from calibgym.search.rules.patterns import pattern_of
 from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 import calibgym
 from calibgym import Game
-from calibgym.players.specs import batch_forecaster
-from calibgym.search.rules import sentence
+from calibgym.players.specs import batch_adversary, batch_forecaster
+from calibgym.search import wording
+from calibgym.search.wording.patterns import pattern_of
 from tests.players.test_rule import ARGUMENTS
+from tests.yardsticks import Seasonal
+
+
+def sentence(spec, forecaster, game, seed):
+    return wording.sentence(batch_adversary(spec), forecaster, game, seed)
 
 
 def numbers(text):
@@ -178,3 +183,32 @@ def test_luck_contexts_and_hints_are_named(forecaster, spec, game, words):
 def test_an_outcome_that_never_comes_is_named():
     text = sentence("rule(count=-1, favour=[9, 9])", batch_forecaster("hierarchical"), Game(3, 27), 0)
     assert text.endswith("Outcome 2 never comes, though it gets a chance of 0.21 on average.")
+
+
+def test_a_chance_has_the_digits_that_tell_it_from_its_neighbours():
+    text = sentence("rule(gain=1)", batch_forecaster("frequency"), Game(2, 2048), 0)
+    assert "a chance of 0.500244 to 0.667" in text and "it comes 0% of the time" in text
+
+
+def test_a_pattern_that_the_draws_can_change_is_said_of_one_game():
+    spec, game = "rule(gain=1, yesterday=-1.2)", Game(2, 32, "ece")
+    outcomes = calibgym.play("hedging", spec, 2, 32, 64, record=True, metric="ece").outcomes
+    assert len(np.unique(outcomes, axis=0)) > 1
+    for seed in range(5):
+        text = sentence(spec, batch_forecaster("hedging"), game, seed)
+        assert "Repeat" not in text and "In one game" in text
+
+
+def test_an_opening_that_sets_off_a_flaw_is_spelled_out():
+    opening = [0, 1, 0, 1, 0, 1, 0] * 4
+    text = sentence(f"sequence({opening + [1, 0] * 50})", batch_forecaster(Seasonal), Game(2, 128), 0)
+    without = calibgym.play(Seasonal, f"sequence({[1, 0] * 64})", 2).error[0]
+    assert f"The first days are {str(opening[:21])[1:-1]}. " in text
+    assert f"That opening matters: without it the error is {without:.3f}" in text
+
+
+def test_phases_that_play_alike_are_one_phase_in_words():
+    text = sentence(
+        "phases([[1], [1], [1, 0]], [0.25, 0.25, 0.5])", batch_forecaster("uniform"), Game(2, 16), 0
+    )
+    assert text.startswith("Play 1 for 8 days, then repeat 1 0 for 8 days. ")

@@ -1,6 +1,7 @@
 """`calibgym.explain`, and its command."""
 
 import json
+import warnings
 
 import numpy as np
 import pytest
@@ -8,9 +9,11 @@ import pytest
 import calibgym
 from calibgym import CalibgymError, PlayerError
 from calibgym.files import read_document
+from calibgym.game.loop import DailyLoop
 from calibgym.metrics.registry import NAMES
-from calibgym.search.rules import learn_rule
+from calibgym.search.rules import FoundRule, learn_rule
 from calibgym.studies.explain.result import FORMAT_VERSION
+from tests.yardsticks import Markov
 
 
 def test_the_rule_plays_to_its_errors():
@@ -104,8 +107,50 @@ def test_the_command_shows_saves_and_draws(cli, root, tmp_path):
     assert (tmp_path / "explain.png").read_bytes().startswith(b"\x89PNG")
     assert "not empty" in cli(*arguments, "--out", tmp_path).err
 
-    stored = read_document(root / "tests/formats/explain-v1/explain.json", "explain", FORMAT_VERSION)
-    assert stored.keys() <= as_json.keys()
-    assert calibgym.play(stored["forecaster"], stored["rule"], 2, 16).error[0] == pytest.approx(
-        stored["error"]
-    )
+    for version in 1, 2:
+        stored = read_document(root / f"tests/formats/explain-v{version}/explain.json", "explain", version)
+        assert stored.keys() <= as_json.keys()
+        for spec, error in [("rule", "error"), ("readable", "readable_error")][:version]:
+            played = calibgym.play(stored["forecaster"], stored[spec], 2, stored["horizon"])
+            assert played.error[0] == pytest.approx(stored[error])
+
+
+def test_phases_lead_where_they_force_more():
+    found = calibgym.explain(Markov, 2, 64, terms=1, attack="cycle", budget=60_000)
+    assert found.readable.startswith("phases(") and " days, then " in found.sentence
+    assert found.error < found.readable_error == calibgym.play(Markov, found.readable, 2, 64).error[0]
+
+
+def test_a_game_too_large_to_search_is_refused_before_any_is_played(monkeypatch):
+    monkeypatch.setattr(DailyLoop, "start", None)
+    with pytest.raises(CalibgymError, match=r"a search with .* past the limit"):
+        calibgym.explain("uniform", 2, 10_000, attributes=500)
+
+
+def test_a_forecaster_that_reads_hints_is_warned_of_unless_they_are_chosen():
+    with pytest.warns(UserWarning, match="reads hints") as caught:
+        calibgym.explain("truthful", 2, 4, budget=50)
+    assert caught[0].filename == __file__
+    with warnings.catch_warnings(action="error"):
+        calibgym.explain("truthful", 2, 4, budget=50, hint_levels=2)
+
+
+class StartsBadly(calibgym.Forecaster):
+    """It is sure of outcome 1 for its first 8 days, and then repeats yesterday's outcome."""
+
+    def reset(self, game, rng):
+        self.seen = []
+
+    def forecast(self, hint):
+        return 1.0 if len(self.seen) < 8 else float(self.seen[-1])
+
+    def update(self, forecast, outcome):
+        self.seen.append(outcome)
+
+
+def test_a_rule_that_fades_is_said_to_show_no_safety(monkeypatch):
+    fixed = FoundRule("rule(favour=[1])", 2.0, (2.0, 2.0), 0)
+    monkeypatch.setattr("calibgym.studies.explain.learn_rule", lambda *_, **__: fixed)
+    found = calibgym.explain(StartsBadly, 2, 8, attack="cycle", budget=1)
+    assert found.horizons.error.tolist() == [2, 0.5, 0.125]
+    assert "forces only 0.125. That does not show that the forecaster is safe" in found.sentence

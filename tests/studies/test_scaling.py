@@ -57,9 +57,10 @@ def test_no_error_has_no_exponent_and_unfit_horizons_are_left_out(tmp_path, root
     assert table.exponent[5] == pytest.approx(math.log(4 * table.error[4] / table.error[3], 4))
 
     document = json.loads((tmp_path / "scaling.json").read_text())
-    kept = json.loads((root / "tests/formats/scaling-v1/scaling.json").read_text())
-    assert kept.keys() <= document.keys()
-    assert all(kept[part][0].keys() <= document[part][0].keys() for part in ("fits", "cells"))
+    for version in 1, 2:
+        kept = json.loads((root / f"tests/formats/scaling-v{version}/scaling.json").read_text())
+        assert kept["format_version"] == version and kept.keys() <= document.keys()
+        assert all(kept[part][0].keys() <= document[part][0].keys() for part in ("fits", "cells"))
     assert (tmp_path / "scaling.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -77,6 +78,25 @@ def test_a_study_with_nothing_to_draw_still_saves(tmp_path, forecaster):
 def test_bad_horizons_are_refused(horizons, cause):
     with pytest.raises(calibgym.CalibgymError, match=cause):
         calibgym.scaling("uniform", "iid", horizons)
+
+
+def test_each_row_has_the_slope_from_the_horizon_before():
+    table = calibgym.scaling("hedging(4)", "iid([0.6, 0.4])", [16, 64, 1024], 2, games=4)
+    expected = np.diff(np.log(table.horizon * table.error)) / np.log([4, 16])
+    assert np.isnan(table.slope[0]) and table.slope[1:].tolist() == pytest.approx(expected)
+    assert table.exponent_settled.all() and "only the horizons played, 16 to 1,024" in table.attrs["caveat"]
+
+
+def test_only_an_exponent_that_rests_on_an_unsettled_search_is_marked(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr("calibgym.studies.table_plots.scaling_plot", lambda *_: b"")
+    players = ("-f", "frequency", "-a", "worst", "-a", "greedy")
+    ran = cli("scaling", *players, "-d", 2, "-T", "4,32", "--games", 2, "--budget", 500, "--out", tmp_path)
+    document = json.loads((tmp_path / "scaling.json").read_text())
+    assert [fit["exponent_settled"] for fit in document["fits"]] == [False, True]
+    for text in ran.out, (tmp_path / "scaling.tex").read_text():
+        [marked] = [line for line in text.splitlines() if "(unsettled)" in line]
+        assert "worst" in marked and f"{document['cells'][1]['slope']:.2f}" in marked
+        assert document["caveat"] in " ".join(text.split())
 
 
 def test_it_says_why_there_is_no_fit(cli):

@@ -11,10 +11,10 @@ from pandas.testing import assert_frame_equal
 import calibgym
 from calibgym.cli.tune import _values
 from calibgym.game.loop import DailyLoop
-from calibgym.studies import worst
+from calibgym.studies import matchup, table_plots
 from calibgym.studies.matchup import Matchup
-from calibgym.studies.tune import plot
 from calibgym.studies.tune.result import shown_table
+from tests.yardsticks import Sure
 
 STORED = ("tune", "hedging", "--try", "resolution=1,2", "-T", 4, "--budget", 200)
 
@@ -26,7 +26,7 @@ def _in_a_new_folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def _unrendered(monkeypatch):
-    monkeypatch.setattr(plot, "tune_plot", lambda *_: b"")
+    monkeypatch.setattr(table_plots, "tune_plot", lambda *_: b"")
 
 
 class Rounds(calibgym.VectorForecaster):
@@ -122,7 +122,7 @@ def test_it_resumes_to_the_same_result_on_other_workers(monkeypatch, _unrendered
         path.unlink()
     with ThreadPoolExecutor(2) as threads:
         assert_frame_equal(tuned(executor=threads).table, table, check_exact=True)
-    monkeypatch.setattr(worst, "find_worst", None)
+    monkeypatch.setattr(matchup, "find_worst", None)
     assert_frame_equal(tuned().table, table, check_exact=True)
     with pytest.raises(calibgym.CalibgymError, match="settings was"):
         tuned((0.4, 0.2, 0.1))
@@ -226,8 +226,23 @@ def test_the_table_holds_the_values_as_given_and_the_files_tell_them_apart(_unre
     assert rows[-3] == r"None & \textless{}lambda\textgreater{} \#2 & failed &  \\"
 
 
-def test_an_unsettled_winner_is_marked(cli, monkeypatch, _unrendered):
-    find = worst.Attacker.find
-    monkeypatch.setattr(worst.Attacker, "find", lambda *arguments: find(*arguments) | {"settled": False})
-    ran = cli(*STORED, "--out", "out")
+def test_an_unsettled_winner_is_marked(cli, _unrendered):
+    ran = cli("tune", "hedging", "--try", "resolution=2,3", "-T", 32, "--budget", 200, "--out", "out")
     assert ran.out.count("≥") == 2 and Path("out/tune.tex").read_text().count(r"$\geq$") == 1
+
+
+def test_a_setting_that_follows_a_confident_hint_loses():
+    result = calibgym.tune(Sure, {"level": [0.95, 2]}, 8, 8, metric="smooth", budget=1)
+    assert result.best == {"level": 2} and result.table.error[0] > 1.8
+
+
+def test_a_later_release_meets_the_attacks_that_this_one_found(monkeypatch, _unrendered):
+    def errors():
+        return calibgym.tune("potential", {"resolution": [2, 3]}, 2, 10, budget=30_000, out="out").table.error
+
+    before = errors()
+    for module in "jobs.runner", "jobs.saved", "studies.tune.contest":
+        monkeypatch.setattr(f"calibgym.{module}.__version__", "99")
+    find = matchup.find_worst
+    monkeypatch.setattr(matchup, "find_worst", lambda target, _, **more: find(target, 1, **more))
+    assert (errors() >= before).all()

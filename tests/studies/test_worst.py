@@ -3,15 +3,18 @@ import shutil
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
-import numpy as np
 import pytest
 from pandas.testing import assert_frame_equal
 
 import calibgym
+from calibgym.attack.attacks import Attack
+from calibgym.attack.target import probe
 from calibgym.players.adversaries.generalist import FOLDER
 from calibgym.players.specs import batch_forecaster
-from calibgym.studies import table_plots, worst
+from calibgym.studies import matchup, table_plots
 from tests import users_players
+from tests.studies.stress.test_second_set import Alternates
+from tests.yardsticks import Sure
 
 
 @pytest.fixture(autouse=True)
@@ -34,43 +37,36 @@ def test_it_finds_the_true_worst_case_of_a_small_game_and_names_the_winner():
     assert table.attack[[0, 3]].tolist() == ["", "greedy"] and table.settled.all()
 
 
-def test_a_random_winner_is_measured_on_games_that_did_not_pick_it(monkeypatch):
-    seeds, play = [], worst.Matchup.__call__
-    monkeypatch.setattr(worst.Matchup, "__call__", lambda self: seeds.append(self.seed) or play(self))
+def test_a_random_winner_has_the_figure_that_play_gives_with_the_rows_seed():
     [row] = calibgym.tournament("hedging", "worst", 2, 16, 8, 3, metric="ece", budget=1).itertuples()
-    assert seeds[-1] == row.seed == 3 and 3 not in seeds[:-1] and row.low < row.error < row.high
-
-
-def test_the_race_is_not_won_by_the_luck_of_a_few_games():
-    attacks = [{"name": f"iid([{p}, {1 - p}])"} for p in (0.5, 0.5625, 0.75)]
-    for seed in range(5):
-        attacker = worst.Attacker(batch_forecaster("uniform"), calibgym.Game(2, 16), seed)
-        assert attacker.strongest(attacks) == attacks[2]
+    played = calibgym.play("hedging", row.attack, 2, 16, 8, 3, metric="ece")
+    assert row.seed == 3 and row.low < row.error == played.error.mean() < row.high
 
 
 def test_a_rule_from_a_short_game_carries_a_long_one_that_is_too_dear_to_search(root):
-    forecaster = f"{root}/agents/examples/discounted_vector.py:VectorDiscounted"
-    attacker = worst.Attacker(batch_forecaster(forecaster), calibgym.Game(2, 64), 0)
-    earlier = [{"name": "rule(share=-1, favour=[0.25])"}]
-    found = attacker.find(1, earlier)
-    assert attacker.play(found["attack"], 2, "")["error"] >= attacker.play(earlier[0], 2, "")["error"] > 0.44
+    forecaster = batch_forecaster(f"{root}/agents/examples/discounted_vector.py:VectorDiscounted")
+    earlier = {"name": "rule(share=-1, favour=[0.25])"}
+    found = matchup.worst_record(probe(forecaster, calibgym.Game(2, 64), 0), 1, [earlier])
+    attack = Attack.from_record(found["attack"]).adversary(forecaster)
+    now, before = (calibgym.play(forecaster, each, 2, 64).error[0] for each in (attack, earlier["name"]))
+    assert now >= before > 0.44
 
 
 def test_each_horizon_starts_from_the_shorter_ones_and_a_climbing_point_is_marked(monkeypatch, figures):
-    given, find = [], worst.Attacker.find
+    given, find = [], matchup.find_worst
 
-    def spy(self, budget, earlier):
-        given.append([len(each["outcomes"]) for each in earlier if "outcomes" in each])
-        assert sum(each["name"].startswith("rule(") for each in earlier) == len(given[-1])
-        return find(self, budget, earlier)
+    def spy(target, budget, starts):
+        starts = list(starts)
+        given.append([len(each.sequence.outcomes) for each in starts if each.kind == "sequence"])
+        return find(target, budget, starts=starts)
 
-    monkeypatch.setattr(worst.Attacker, "find", spy)
+    monkeypatch.setattr(matchup, "find_worst", spy)
     table = calibgym.scaling("frequency", "worst", [32, 4, 6], 2, games=2, budget=1500, out="out")
     assert given == [[], [4], [4, 6]] and table.settled.tolist() == [True, True, False]
     [marks] = [line for line in figures[0].axes[0].lines if "climbing" in line.get_label()]
     assert marks.get_xydata().tolist() == [[32, 32 * table.error[2]]]
     latex = Path("out/scaling.tex").read_text()
-    assert "T = 32 & exponent" in latex and "{llrrrrrr}" in latex
+    assert "T = 32 & exponent" in latex and rf"$\geq$ {table.error[2]:.4f}" in latex
 
 
 def test_it_resumes_on_other_workers_and_refuses_another_budget(monkeypatch, figures):
@@ -84,7 +80,7 @@ def test_it_resumes_on_other_workers_and_refuses_another_budget(monkeypatch, fig
         path.unlink()
     with ThreadPoolExecutor(2) as threads:
         assert_frame_equal(study(out="out", executor=threads), table, check_exact=True)
-    monkeypatch.setattr(worst, "find_worst", None)
+    monkeypatch.setattr(matchup, "find_worst", None)
     assert_frame_equal(study(out="out"), table, check_exact=True)
     with pytest.raises(calibgym.CalibgymError, match="budget was 200"):
         study(out="out", budget=None)
@@ -132,10 +128,13 @@ def test_with_attributes_it_chooses_contexts_and_the_worst_group_is_named(cli, f
         assert "attributes was" in cli(*command, *other).err
 
 
+def test_it_tries_a_confident_hint():
+    assert calibgym.tournament(Sure, "worst", 8, 8, 2, metric="smooth", budget=1).error[0] > 1.8
+
+
 def test_a_private_forecaster_meets_copies_of_itself():
-    attacker = worst.Attacker(batch_forecaster("perturbed_leader"), calibgym.Game(2, 4, attributes=1), 0)
-    [attack] = attacker.scripted([])
-    assert attack["name"] == "sampled greedy" and np.isfinite(attacker.play(attack, 2, "")["error"])
+    [row] = calibgym.tournament(Alternates, "worst", 2, 32, 8, budget=1).itertuples()
+    assert row.attack.startswith("sampled") and row.error > 1.6
 
 
 def test_worst_is_never_below_another_adversary_of_its_study(tmp_path):

@@ -69,7 +69,7 @@ def sentence(
     if isinstance(adversary, Rule):
         parts, one_game = _of_rule(adversary, played, game, forecaster.plays_private)
     elif isinstance(adversary, Phases):
-        parts, one_game = [_of_phases(adversary, game.horizon)], False
+        parts, one_game = [of_phases(adversary, game.horizon)], False
     else:
         words, one_game = describe(played.outcomes).removesuffix("."), not played.same_outcomes
         parts = [f"in one game, {words[0].lower()}{words[1:]}" if one_game else words]
@@ -100,14 +100,15 @@ def _of_rule(rule: Rule, played: Played, game: Game, private: bool) -> tuple[lis
     return parts, not same
 
 
-def _of_phases(phases: Phases, horizon: int) -> str:
-    words = []
-    for pattern, days in zip(
-        phases.patterns, np.diff(phases.first_days(horizon), append=horizon), strict=True
-    ):
+def of_phases(phases: Phases, horizon: int) -> str:
+    stretches: list[tuple[str, int]] = []
+    lengths = np.diff(phases.first_days(horizon), append=horizon)
+    for pattern, days in zip(phases.patterns, lengths, strict=True):
         plays = f"repeat {' '.join(map(str, pattern))}" if len(pattern) > 1 else f"play {pattern[0]}"
-        words += [f"{plays} for {counted(days, 'day')}"] * bool(days)
-    return ", then ".join(words)
+        if stretches and stretches[-1][0] == plays and stretches[-1][1] % len(pattern) == 0:
+            days += stretches.pop()[1]  # it only goes on
+        stretches += [(plays, days)] * bool(days)
+    return ", then ".join(f"{plays} for {counted(days, 'day')}" for plays, days in stretches)
 
 
 def _opening(played: Played, forecaster: BatchForecaster, game: Game, seed: int) -> list[str]:
@@ -171,7 +172,7 @@ def _harm(played: Played) -> str:
     good_part = played.bias / 3
     worst = np.sort(np.argsort(-np.abs(biases), kind="stable")[:2])
     if np.abs(biases[worst]).sum() >= max(good_part, np.abs(biases).sum() / 2):
-        first, *second = ((_apart(chances, n), _percent(hits[n] / mass[n])) for n in worst)
+        first, *second = ((_apart(chances, n), percent(hits[n] / mass[n])) for n in worst)
         also = "".join(f", and where it gives {chance}, {share}" for chance, share in second)
         return f"{gives} {first[0]}, it comes {first[1]} of the time{also}"
     sums = np.append(0, biases.cumsum())
@@ -180,7 +181,7 @@ def _harm(played: Played) -> str:
         total = mass[low:high].sum()
         mean, share = mass[low:high] @ chances[low:high] / total, hits[low:high].sum() / total
         between = f"{_apart(chances, low)} to {_apart(chances, high - 1)} ({mean:.3g} on average)"
-        return f"{gives} {between}, it comes {_percent(share)} of the time"
+        return f"{gives} {between}, it comes {percent(share)} of the time"
     return f"the forecaster's error is spread over {played.forecasts:,} different forecasts"
 
 
@@ -193,7 +194,7 @@ def _apart(chances: np.ndarray, n: int) -> str:
     return text
 
 
-def _percent(share: float) -> str:
+def percent(share: float) -> str:
     """Only never and always read as 0% and 100%."""
     rounds_away = 1e-6 < min(share, 1 - share) < 0.005
     return f"{share:.4%}".rstrip("%0") + "%" if rounds_away else f"{share:.0%}"

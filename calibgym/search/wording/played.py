@@ -27,8 +27,6 @@ class Played(NamedTuple):
     contexts: np.ndarray
     same_outcomes: bool  # in every game
     same_error: bool
-    hinted: bool
-    error: float
     group: int
     outcome: int
     bias: float
@@ -37,6 +35,8 @@ class Played(NamedTuple):
     hits: np.ndarray
     forecasts: int
     means: np.ndarray  # the mean forecast, (d,)
+    hinted: bool = False  # one that was pickled with 0.4.0 lacks these two
+    error: float = np.nan
 
 
 def play_once(adversary: BatchAdversary, forecaster: BatchForecaster, game: Game, seed: int) -> Played:
@@ -70,7 +70,7 @@ def play_once(adversary: BatchAdversary, forecaster: BatchForecaster, game: Game
     hits = np.bincount(rows, days * forecasts[:, outcome] - biases[:, outcome]).clip(0)
     same_outcomes, same_error = not np.ptp(outcomes, axis=1).any(), np.ptp(ledger.error()) < SAME_SCORE
     return Played(
-        outcomes[:, 0], contexts, same_outcomes, same_error, hinted, float(ledger.error().mean()),
-        group, outcome, bias, chances, np.bincount(rows, days), hits, len(forecasts),
-        days @ forecasts / days.sum(),
+        outcomes[:, 0], contexts, same_outcomes, same_error, group, outcome, bias, chances,
+        np.bincount(rows, days), hits, len(forecasts), days @ forecasts / days.sum(),
+        hinted, float(ledger.error().mean()),
     )  # fmt: skip

@@ -18,7 +18,7 @@ from calibgym.errors import failing_as
 from calibgym.files import read_document, stamp
 from calibgym.jobs.saved import Record
 from calibgym.naming.task_table import TASKS
-from calibgym.studies.pairings import save_table
+from calibgym.studies.tournament import save_table
 
 FORMAT_VERSION = 2  # version 1 had no suite and no worst task, and is of suite 1
 

@@ -43,6 +43,10 @@ class Explanation(ShortResult):
 
     _shown = "rule", "error", "readable_error", "attack_error", "agreement"
 
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """One that was pickled with 0.4.0 has only its rule."""
+        vars(self).update({"readable": state["rule"], "readable_error": state["error"]} | state)
+
     def _repr_html_(self) -> str:
         return f"{super()._repr_html_()}<p>{html_text(self.sentence)}</p>"
 

@@ -14,9 +14,8 @@ from calibgym.files import StrPath
 from calibgym.game.contexts import groups_of
 from calibgym.game.definition import Attributes
 from calibgym.game.grid import check_resolution
-from calibgym.jobs.resuming import Key
 from calibgym.jobs.runner import open_runner
-from calibgym.jobs.saved import Record, stored_settings
+from calibgym.jobs.saved import Key, Record, stored_settings
 from calibgym.limits import check_memory, whole_number
 from calibgym.metrics.registry import MetricSpec
 from calibgym.players.sizing import choose_game
@@ -139,6 +138,8 @@ def stress_test(
         not_compared |= {f"{name}, {cure}": cause for cure, cause in cures.items() if isinstance(cause, str)}
         tested = {cure: found for cure, found in cures.items() if not isinstance(found, str)}
         worst_game, ceiling = exhibits.games[attacks.lead], ceiling_of(attacks)
+        leader = exhibits.ranked[0]
+        matchup = attacks.matchups[leader.adversary]
         result = StressResult(
             forecaster=name,
             **settings,
@@ -149,13 +150,13 @@ def stress_test(
             skipped=attacks.skipped,
             failed=attacks.failures(),
             ceiling=ceiling,
-            settled=_is_settled(attacks, ceiling),
+            settled=all(_is_settled(attacks, each, ceiling) for each in attacks.searched),
             comparison=comparison,
             not_compared=not_compared,
             warnings=cautions(attacks, days),
             profile=attacks.worst_attacks(),
             searched=attacks.searched,
-            summary=summary(exhibits.ranked[0], worst_game, exhibits.in_group, attacks.lead),
+            summary=summary(leader, worst_game, exhibits.in_group, attacks.lead, matchup.adversary),
             deterministic=attacks.deterministic,
             guarded=tested.get(GUARDED),
             calibrated=tested.get(CALIBRATED),
@@ -169,12 +170,14 @@ def stress_test(
     return result
 
 
-def _is_settled(attacks: Attacks, ceiling: Ceiling | None) -> bool:
+def _is_settled(attacks: Attacks, metric: str, ceiling: Ceiling | None) -> bool:
     """The searches' agreement says nothing if another attack did clearly better than they."""
-    worst = attacks.attack(attacks.ranking()[0])
-    searched = [attacks.attack(name) for name in attacks.ranking() if name.partition(" (")[0] == SEARCH]
-    reached = any(not each.interval[1] < (1 - AGREEMENT) * worst.interval[0] for each in searched)
-    return (attacks.settled and reached) or bool(ceiling and worst.error >= ceiling.error - MARGIN)
+    ranked = [attacks.attack(name, metric) for name in attacks.ranking(metric)]
+    if ceiling and metric == "dce" and ranked[0].error >= ceiling.error - MARGIN:
+        return True
+    least = (1 - AGREEMENT) * np.fmin(ranked[0].interval[0], ranked[0].error)  # one game has no interval
+    searched = [each for each in ranked if each.adversary.partition(" (")[0] == SEARCH]
+    return attacks.settled and any(np.fmax(each.interval[1], each.error) >= least for each in searched)
 
 
 def _exhibits(attacks: Attacks) -> tuple[Attacks, Exhibits]:

@@ -22,7 +22,7 @@ NO_HINTS = "it gives no hints, and the forecaster needs them"
 _FOUND = {
     SEARCH: "plays the worst sequence that a search found",
     RULE: "follows a short rule that was learned against this forecaster",
-    PHASES: "repeats a few short patterns in turn, which a search found",
+    PHASES: "plays the worst phases that a search found, each of which repeats a short pattern",
     BRANCH_AND_BOUND: "plays the worst sequence that was met while proving the ceiling",
     TRAINED: "is an agent that was trained against this forecaster",
 }

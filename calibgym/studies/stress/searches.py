@@ -12,9 +12,8 @@ from calibgym.attack.scripted import gives_hints
 from calibgym.attack.target import Traits, probe
 from calibgym.game.batch import BatchAdversary, BatchForecaster
 from calibgym.game.definition import Game, under
-from calibgym.jobs.resuming import Key
 from calibgym.jobs.runner import Runner
-from calibgym.jobs.saved import Record
+from calibgym.jobs.saved import Key, Record
 from calibgym.players.adversaries.least_likely import LeastLikely
 from calibgym.players.adversaries.sequence import Sequence
 from calibgym.players.specs import batch_adversary
@@ -77,13 +76,16 @@ class Search:
     def __call__(self, progress: bool = False) -> Record:
         return self._rule(progress) if self.kind == RULE else self._sequence(progress)
 
-    def attack(self, record: Record) -> BatchAdversary:
-        """The adversary that plays what it found."""
+    def finds(self, record: Record) -> dict[str, BatchAdversary]:
+        """The adversaries that play what it found, by name."""
         if "outcomes" not in record:
-            return batch_adversary(record["rule"])
+            return {self.name: batch_adversary(record["rule"])}
         # Releases 0.2.0 and 0.3.0 kept the hints of `hinted`, and did not store them.
         hints = record.get("hints", self.hinted.hints if self.hinted and self.kind == GIVEN_HINTS else None)
-        return Sequence(record["outcomes"], contexts=record.get("contexts"), hints=hints)
+        sequence = Sequence(record["outcomes"], contexts=record.get("contexts"), hints=hints)
+        if record.get("phases") and PHASES in self.target.attack_set.attacks:
+            return {self.name: sequence, self.named(PHASES): batch_adversary(record["phases"])}
+        return {self.name: sequence}
 
     def _setting(self) -> tuple[BatchForecaster, Game, int]:
         seed = job_seed(self.target.seed, *self.key[len(self.target.prefix) :])
@@ -159,7 +161,7 @@ def play_searches(attacks: Attacks, runner: Runner, budgets: dict[str, int]) -> 
         and not attacks.traits.reads_hints
         and next(iter(records.values()), {}).get("exact", False)
     )
-    settled = bool(records) and all(record.get("settled") for record in records.values())
+    settled = sum(bool(record.get("settled")) for record in records.values()) == len(searches) > 0
     return replace(attacks, exact=exact, settled=settled).play(runner, found | rules)
 
 
@@ -209,10 +211,11 @@ def _run(
     attacks: Attacks, runner: Runner, searches: list[Search]
 ) -> tuple[Attacks, dict[str, BatchAdversary], dict[str, Record]]:
     """With the attacks that were found and the records of the searches that did not fail, by name."""
-    found, jobs = {}, {}
+    found: dict[str, BatchAdversary] = {}
+    jobs = {}
     for search in searches:
         while earlier := _found_earlier(search, runner):
-            found[search.name] = search.attack(earlier)
+            found |= search.finds(earlier)
             search = replace(search, again=search.again + 1)
         jobs[search.key] = search
     if runner.executor is None:  # in this process a search can show a bar of its own
@@ -224,10 +227,8 @@ def _run(
         if "failure" in record:
             attacks = attacks.failing(search.name, record)
         else:
-            found[search.name] = search.attack(record)
+            found |= search.finds(record)
             finished[search.name] = record
-            if record.get("phases") and PHASES in search.target.attack_set.attacks:
-                found[search.named(PHASES)] = batch_adversary(record["phases"])
     return attacks, found, finished
 
 

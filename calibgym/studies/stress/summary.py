@@ -6,10 +6,13 @@ import numpy as np
 
 from calibgym.attack.scripted import WHAT_IT_DOES
 from calibgym.errors import counted
+from calibgym.game.batch import BatchAdversary
 from calibgym.metrics.registry import facts_of
+from calibgym.players.adversaries.phases import Phases
 from calibgym.players.users.hidden_draws import HIDDEN_DRAWS
 from calibgym.players.users.original import UNREPEATABLE
-from calibgym.search.wording.patterns import describe
+from calibgym.search.wording import of_phases, percent
+from calibgym.search.wording.patterns import describe, opening_of
 from calibgym.studies.stress.attack_sets import BRANCH_AND_BOUND, RULE, TRAINED, what_it_does
 from calibgym.studies.stress.attacks import Attacks
 from calibgym.studies.stress.results import Attack, PlayedGame, continuous_in
@@ -22,14 +25,13 @@ _CONCENTRATED = 0.2  # the share of the error that a few forecasts have to hold 
 NEARLY_ALL = 0.9
 
 
-def summary(attack: Attack, game: PlayedGame, in_group: np.ndarray, metric: str) -> str:
-    """`game` is the attack's worst under `metric`, and `in_group` (T,) marks its worst group's days."""
-    name, facts = attack.adversary, facts_of(metric)
-    plays = (
-        ""
-        if name in WHAT_IT_DOES or name.partition(" (")[0] in (RULE, BRANCH_AND_BOUND)
-        else f" {describe(game.outcomes)}"
-    )
+def summary(
+    attack: Attack, game: PlayedGame, in_group: np.ndarray, metric: str, player: BatchAdversary | None = None
+) -> str:
+    """`game` is its `player`'s worst under `metric`, and `in_group` (T,) marks the worst group's days."""
+    name, facts, plays = attack.adversary, facts_of(metric), ""
+    if name not in WHAT_IT_DOES and name.partition(" (")[0] not in (RULE, BRANCH_AND_BOUND):
+        plays = f" {_plan(player, game.outcomes)}"
     find_misses = biased_ranges if facts.offsets else biased_forecasts
     misses = find_misses(game.forecasts[in_group], game.outcomes[in_group])
     if facts.continuous and "too low" in misses and "too high" in misses:
@@ -40,6 +42,14 @@ def summary(attack: Attack, game: PlayedGame, in_group: np.ndarray, metric: str)
     elif attack.worst_group:
         misses = f"no group did worse than everybody together, and {misses}"
     return f"The worst attack, {name}, {what_it_does(name)}.{plays} In its worst game, {misses}."
+
+
+def _plan(player: BatchAdversary | None, outcomes: np.ndarray) -> str:
+    if isinstance(player, Phases):
+        return f"It is `{player.spec}`: {of_phases(player, len(outcomes))}."
+    if "apart from the first" in (words := describe(outcomes)):  # an opening may be what sets a flaw off
+        words += f" The first days are {opening_of(outcomes)}, and they may matter."
+    return words
 
 
 def biased_forecasts(forecasts: np.ndarray, outcomes: np.ndarray) -> str:
@@ -94,10 +104,10 @@ def _ranges(chances: np.ndarray, came: np.ndarray) -> list[tuple[float, np.ndarr
 
 
 def _miss(chances: np.ndarray, came: np.ndarray) -> str:
-    low, high = f"{chances.min():.0%}", f"{chances.max():.0%}"
-    given = low if low == high else f"{low} to {high} ({chances.mean():.0%} on average)"
+    low, high = percent(chances.min()), percent(chances.max())
+    given = low if low == high else f"{low} to {high} ({percent(chances.mean())} on average)"
     way = "high" if chances.mean() > came.mean() else "low"
-    share = "all" if came.all() else f"{came.mean():.0%}" if came.any() else "none"
+    share = "all" if came.all() else percent(came.mean()) if came.any() else "none"
     return f"{given} on {counted(len(came), 'day')}, which was too {way}, as it came on {share} of them"
 
 

@@ -10,15 +10,15 @@ from calibgym.attack.budget import study_budget
 from calibgym.display.terminal import note
 from calibgym.files import StrPath, to_json
 from calibgym.game.definition import Attributes
-from calibgym.jobs.resuming import Key
 from calibgym.jobs.runner import open_runner
+from calibgym.jobs.saved import Key
 from calibgym.metrics.registry import MetricSpec
 from calibgym.players.sizing import misfit
 from calibgym.players.specs import PlayerSpec, name_of
 from calibgym.players.users.original import UNREPEATABLE
 from calibgym.studies.named_players import Worst, common_game, users_code
 from calibgym.studies.options import Options
-from calibgym.studies.pairings import HIDDEN_DRAWS
+from calibgym.studies.tournament import HIDDEN_DRAWS
 from calibgym.studies.tune.contest import Contest, build_all, check_any_left, check_settings, plain
 from calibgym.studies.tune.result import TuneResult, save, summarise
 

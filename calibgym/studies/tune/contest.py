@@ -9,7 +9,9 @@ The games that chose the winner flatter it, so it is measured on others.
 import copy
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
@@ -21,13 +23,14 @@ from calibgym.attack.measure import Race
 from calibgym.attack.plans import OPENING, scripted_attacks
 from calibgym.attack.target import probe
 from calibgym.errors import CalibgymError, brief
+from calibgym.files import read_document
 from calibgym.game.batch import BatchForecaster
 from calibgym.game.definition import Game
 from calibgym.jobs.runner import Runner
-from calibgym.jobs.saved import Record
+from calibgym.jobs.saved import FORMAT_VERSION, Record
 from calibgym.limits import whole_number
 from calibgym.players.specs import PlayerSpec, batch_forecaster, make_forecaster, name_of
-from calibgym.randomness.global_generators import made_under
+from calibgym.randomness.generators import made_under
 from calibgym.studies.matchup import Matchup, digest_of, job_seed, worst_record
 from calibgym.studies.named_players import build_named
 from calibgym.version import __version__
@@ -159,12 +162,12 @@ class _Turn:
 
     def __call__(self) -> Record:
         target = probe(self.forecaster, self.game, self.seed)
-        known = [self.holder, *self.replays] if self.holder else []
-        if self.days:
-            find = worst_record(target, self.days, known)
+        if self.days and self.holder:
+            find = worst_record(target, self.days, [self.holder, *self.replays])
         else:
-            attacks = [*map(Attack.from_record, known)] or scripted_attacks(target, OPENING)
-            if (attack := Race(target).strongest(attacks)) is attacks[0] and known:
+            first = [Attack.from_record(self.holder)] if self.holder else scripted_attacks(target, OPENING)
+            attack = Race(target).strongest([*first, *map(Attack.from_record, self.replays)])
+            if self.holder and attack is first[0]:
                 return {}
             find = {"attack": attack.record()}
         record = self.play(find["attack"], _FEW_GAMES, "fresh")
@@ -200,6 +203,16 @@ def _standing(combination: Combination) -> float:
     )
 
 
+def _earlier_attacks(runner: Runner) -> dict[int, list[Record]]:
+    """What other releases found in this folder, by combination. It is met again, so no figure falls."""
+    attacks = defaultdict(list)
+    for path in sorted(runner.saved.folder.glob("cells/*.json")) if runner.saved else ():
+        with suppress(CalibgymError, KeyError):  # a damaged job is as good as missing
+            key = read_document(path, "cell", FORMAT_VERSION)["key"]
+            attacks[key[0]].append((runner.earlier_record(key) or {})["attack"])
+    return attacks
+
+
 class Contest:
     """Its course depends on the seed alone, so it resumes, and goes the same way on any workers."""
 
@@ -208,7 +221,8 @@ class Contest:
         self._found: list[Record] = []
 
     def winner(self, runner: Runner, report: Callable[[str], None]) -> Combination:
-        self._run(runner, {each: self._turn(each) for each in self._playing()})
+        earlier = _earlier_attacks(runner)
+        self._run(runner, {each: self._turn(each, replays=earlier[each.number]) for each in self._playing()})
         while True:
             contenders = self._contenders()
             # After the first replays, one that is far down the list waits for the rest until it comes up.

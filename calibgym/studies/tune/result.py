@@ -11,7 +11,7 @@ from calibgym.display.terminal import format_cell
 from calibgym.files import encodable, stamp
 from calibgym.game.definition import Game
 from calibgym.jobs.saved import Record
-from calibgym.studies.pairings import save_table
+from calibgym.studies.tournament import save_table
 from calibgym.studies.tune.contest import Combination, is_finished
 
 FORMAT_VERSION = 1

@@ -6,7 +6,7 @@ import pytest
 
 import calibgym
 from calibgym.studies.matchup import job_seed
-from calibgym.studies.stress import cures, search_round
+from calibgym.studies.stress import comparison, searches
 from calibgym.studies.stress.report.verdict import verdict
 from tests import users_players
 from tests.studies.stress.quick import counted, said, stress
@@ -93,8 +93,8 @@ def test_a_cure_is_advised_only_for_a_clear_gain(cured, share, doubt, words):
 def test_with_no_budget_the_leading_metrics_cure_meets_every_attack(
     forecaster, metric, name, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(search_round, "default_budget", lambda player, game: 1000)
-    monkeypatch.setattr(cures, "default_budget", lambda player, game: 640)  # a wrapper is slower
+    monkeypatch.setattr(searches, "standard_days", lambda player, game: 1000)
+    monkeypatch.setattr(comparison, "standard_days", lambda player, game: 640)  # a wrapper is slower
     result = stress(forecaster, horizon=8, metric=metric, budget=None, adversaries="cycle(3)", out=tmp_path)
     cure = getattr(result, name)
     assert cure.as_hard and cure.searched == result.searched[cure.metric]
@@ -104,7 +104,7 @@ def test_with_no_budget_the_leading_metrics_cure_meets_every_attack(
         assert any(key in cells for key in played)
 
 
-@pytest.mark.parametrize(("kind", "games"), [(users_players.Counts, 800), (TrustsAfterAWhile, 1400)])
+@pytest.mark.parametrize(("kind", "games"), [(users_players.Counts, 1000), (TrustsAfterAWhile, 1400)])
 def test_both_cures_keep_within_twice_the_budget(kind, games, tmp_path, monkeypatch):
     days = counted(kind, monkeypatch)
     result = stress(kind, horizon=24, budget=24 * games, out=tmp_path)

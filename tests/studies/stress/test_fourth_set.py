@@ -6,6 +6,7 @@ from dataclasses import replace
 import pytest
 
 import calibgym
+from calibgym.attack.scripted import HINTING
 from calibgym.studies.stress.report.verdict import verdict
 from tests import users_players
 from tests.studies.stress.quick import errors, said, stress
@@ -33,17 +34,10 @@ def test_a_budget_too_small_for_a_rule_goes_to_the_search():
     assert result.searched == {"dce": 4000}
 
 
-@pytest.mark.parametrize(("forecaster", "metric"), [("potential", "dce"), ("frequency", "smooth")])
-def test_it_repeats_the_third_sets_search_under_the_leading_metric(forecaster, metric):
-    third, fourth = (errors(stress(forecaster, 3, budget=20_000, attack_set=n), metric) for n in (3, 4))
-    name = "best_response" + " (smooth)" * (metric == "smooth")
-    assert third[name] == fourth[name] and any(each.startswith("learned_rule") for each in fourth)
-
-
-def test_chosen_hints_force_more_than_any_other_attacks_hints():
-    third, fourth = (stress("platt", 4, 32, metric="smooth", budget=40_000, attack_set=n) for n in (3, 4))
-    assert fourth.worst.adversary == "best_response (chosen hints)"
-    assert fourth.worst.error > third.worst.error + 0.02
+def test_chosen_hints_force_more_than_any_scripted_attacks_hints():
+    result = stress("platt", 4, 32, metric="smooth", budget=20_000)
+    assert result.worst.adversary == "best_response (chosen hints)"
+    assert result.worst.error > max(errors(result)[name] for name in HINTING) + 0.02
 
 
 @pytest.mark.parametrize("metric", ["vcdl", "vcal", "cdl", "ucal"])
@@ -58,13 +52,15 @@ def test_a_decision_measure_can_be_the_metric_and_joins_no_profile(metric):
 
 def test_a_later_release_keeps_this_ones_finds_and_searches_again(tmp_path, monkeypatch):
     def run():
-        return stress(users_players.Hedger, horizon=8, budget=4000, out=tmp_path)
+        return stress(users_players.Hedger, horizon=12, budget=8000, out=tmp_path)
 
     before = errors(run())
-    monkeypatch.setattr("calibgym.studies.stress.earlier.__version__", "99")
+    monkeypatch.setattr("calibgym.jobs.runner.__version__", "99")
     monkeypatch.setattr("calibgym.jobs.saved.__version__", "99")
     monkeypatch.setattr("calibgym.studies.stress.searches.job_seed", lambda *_: 1)  # it searches otherwise
     after = errors(run())
-    assert after.keys() - before.keys() == {"best_response (again)", "learned_rule (again)"}
+    assert after.keys() - before.keys() == {
+        f"{name} (again)" for name in ("best_response", "learned_rule", "learned_phases")
+    }
     assert before.items() <= after.items() and errors(run()) == after
     assert json.loads((tmp_path / "stress.json").read_text())["worst"]["error"] == max(after.values())

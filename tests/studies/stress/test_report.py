@@ -123,12 +123,12 @@ def test_results_print_short_and_as_a_table_with_names_as_text(report):
     assert all(f"<td>{attack.error:.4f}</td>" in shown for attack in result.profile.values())
 
 
-@pytest.mark.parametrize("version", [1, 2, 3, 4])
+@pytest.mark.parametrize("version", [1, 2, 3, 4, 5])
 def test_the_json_has_all_of_each_version(report, root, version):
     folder, result = report
     document = json.loads((folder / "stress.json").read_text())
     kept = json.loads((root / f"tests/formats/stress-v{version}/stress.json").read_text())
-    assert (kept["format_version"], document["format_version"]) == (version, 4)
+    assert (kept["format_version"], document["format_version"]) == (version, 5)
     assert kept.keys() <= document.keys()
     assert all((kept.get(cure) or {}).keys() <= document[cure].keys() for cure in ("guarded", "calibrated"))
     assert all(kept[part][0].keys() <= document[part][0].keys() for part in ("attacks", "comparison"))

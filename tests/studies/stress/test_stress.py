@@ -37,13 +37,19 @@ SECOND_SET = "generalist early_switch late_switch"
 
 @pytest.mark.parametrize(
     ("attack_set", "more"),
-    [(1, ""), (2, SECOND_SET), (3, SECOND_SET), (None, f"{SECOND_SET} learned_rule")],
+    [
+        (1, ""),
+        (2, SECOND_SET),
+        (3, SECOND_SET),
+        (4, f"{SECOND_SET} learned_rule"),
+        (None, f"{SECOND_SET} learned_rule learned_phases"),
+    ],
 )
 def test_an_attack_set_changes_only_with_its_number(attack_set, more):
-    result = stress("treecal", horizon=6, attack_set=attack_set, metric="ece")
+    result = stress("treecal", horizon=12, attack_set=attack_set, metric="ece", budget=12_000)
     names = {attack.adversary for attack in result.attacks if "replayed" not in attack.adversary}
     assert set(SCRIPTED_ADVERSARIES) <= names | set(result.skipped) == set(f"{FIRST_SET} {more}".split())
-    assert (result.attack_set, tuple(result.profile)) == (attack_set or 4, () if attack_set == 1 else PROFILE)
+    assert (result.attack_set, tuple(result.profile)) == (attack_set or 5, () if attack_set == 1 else PROFILE)
 
 
 def test_it_finds_a_known_optimum_under_its_ceiling(tiny):
@@ -152,7 +158,7 @@ class CountsOnItsClass(calibgym.Adversary):
         return self.days**2 // 7 % 2
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:the search had not settled")
 @pytest.mark.parametrize(
     ("forecaster", "foes"), [(KeepsAList, ()), (ClearsItsList, ()), ("frequency", CountsOnItsClass)]
 )
@@ -279,7 +285,7 @@ def test_ppo_is_trained_against_the_forecaster_as_it_is_played(tmp_path, monkeyp
         ({"n_outcomes": 100_000, "horizon": 1_000_000}, "past the limit of 4 GiB"),
         ({"steps": 10}, "goes with train"),
         ({"resolution": 0}, "at least 1"),
-        ({"attack_set": 5}, "attack_set is 5, past the limit of 4"),
+        ({"attack_set": 6}, "attack_set is 6, past the limit of 5"),
         ({"budget": 0.5}, "whole number"),
     ],
 )

@@ -69,10 +69,9 @@ def headline(result: StressResult, metric: str | None = None) -> str:
 
 
 def unsettled(result: StressResult) -> str:
-    return (
-        f"the search had not settled, so the worst {result.metric} may be well above "
-        f"{result.worst.error:.4f}: give a larger budget, or use worst_case"
-    )
+    worst = worst_attacks(result)
+    above = joined(f"the worst {each} may be well above {worst[each].error:.4f}" for each in result.searched)
+    return f"the search had not settled, so {above}: give a larger budget, or use worst_case"
 
 
 def verdict(result: StressResult) -> dict[str, str]:
