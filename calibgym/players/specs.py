@@ -23,10 +23,15 @@ from calibgym.players.registry import (
     SCRIPTED_ADVERSARIES,
     built_in,
 )
-from calibgym.players.users.lifted import Lifted, LiftedAdversary, LiftedForecaster, keep_weights
+from calibgym.players.users.copies import copy_without_graphs
+from calibgym.players.users.lifted import (
+    Lifted,
+    LiftedAdversary,
+    LiftedForecaster,
+    LiftedVectorForecaster,
+    keep_weights,
+)
 from calibgym.players.users.original import Original
-from calibgym.players.users.tensors import copy_without_graphs
-from calibgym.players.users.vector import LiftedVectorForecaster
 from calibgym.randomness.generators import made_under
 
 PlayerSpec = StrPath | Player | type[Player]
