@@ -184,7 +184,7 @@ class _Engine:
     def _search(self, starts: list[Attack]) -> None:
         """Only the first run sees the starts, so that the second is a check on it."""
         target, days = self.target, self._searching_days()
-        finishing = int(shares.FINISH * days)
+        finishing = int(shares.FINISH * days) * ("annealing" in self.plan.methods)
         linear = matrix_decides(target.forecaster, target.game)
         if linear or finishing < _FEWEST_FINISHING_GAMES * target.game.horizon:
             finishing = 0
