@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from calibgym.cli import options
-from calibgym.display.terminal import format_cell, note, print_table, say
+from calibgym.display.terminal import note, print_table, say
 from calibgym.files import check_new_folder, to_json, write_atomically
 
 if TYPE_CHECKING:
@@ -56,19 +56,14 @@ def run(
 
 
 def _show(result: "Explanation") -> None:
-    low, high = result.interval
-    interval = f" (95% interval {format_cell(result.interval)})" * (low < high)
     metric = f"the worst group's {result.metric}" if result.attributes else result.metric
     say(f"Against {result.forecaster}, at d = {result.n_outcomes:,} and T = {result.horizon:,}:")
-    say("")
-    rule = f"  {result.rule}", f"  forces {metric} to {result.error:.4f} a day{interval}.", ""
-    if result.readable == result.rule:
-        lines = [*rule, result.sentence, ""]
-    else:
-        phases = f"  {result.readable}", f"  forces {metric} to {result.readable_error:.4f} a day.", ""
-        lines = [*phases, result.sentence, "", "The best rule forces less:", "", *rule]
-    for line in lines:
+    error = f"{result.readable_error:.4f} a day{options.spread(result._readable_interval)}"
+    for line in "", f"  {result.readable}", f"  forces {metric} to {error}.", "", result.sentence, "":
         say(line)
+    if result.readable != result.rule:
+        say(f"The best rule, {result.rule}, forces {result.error:.4f}{options.spread(result.interval)}.")
+        say("")
     print_table(
         "The same rule in longer games",
         ["horizon", result.metric],

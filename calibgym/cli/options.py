@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from calibgym.display.terminal import note, print_table
+from calibgym.display.terminal import format_cell, note, print_table
 from calibgym.errors import CalibgymError, brief, counted
 from calibgym.files import json_pieces, to_json
 
@@ -137,6 +137,10 @@ def study_command(run: Callable[..., int]) -> Callable[..., int]:
 
 def print_frame(title: str, frame: "DataFrame") -> None:
     print_table(title, list(frame), frame.itertuples(index=False))
+
+
+def spread(interval: tuple[float, float]) -> str:
+    return f" (95% interval {format_cell(interval)})" if interval[1] > interval[0] else ""
 
 
 def errors_title(table: "DataFrame") -> str:

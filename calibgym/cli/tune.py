@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from calibgym.cli import options
-from calibgym.display.terminal import format_cell, say
+from calibgym.display.terminal import say
 from calibgym.errors import CalibgymError, brief
 from calibgym.naming.spec_text import parse_spec
 
@@ -50,7 +50,7 @@ def run(
         shown = shown_table(document)
         options.print_frame(f"The worst {keywords['metric']} per day found: {size}", shown)
         best = ", ".join(f"{name}={value!r}" for name, value in result.best.items())
-        spread = f" (95% interval {format_cell(result.interval)})" * (result.interval[0] < result.interval[1])
+        spread = options.spread(result.interval)
         say(f"Best: {best}, at {shown.error[0]}{spread}. A dropped combination's worst case may be higher.")
     options.note_the_end(result.settled, keywords["out"])
     return int(result.table.error.isna().any())

@@ -13,7 +13,6 @@ from calibgym.game.loop import DailyLoop
 from calibgym.metrics.registry import NAMES
 from calibgym.search.rules import FoundRule, learn_rule
 from calibgym.studies.explain.result import FORMAT_VERSION
-from tests.yardsticks import Markov
 
 
 def test_the_rule_plays_to_its_errors():
@@ -116,9 +115,9 @@ def test_the_command_shows_saves_and_draws(cli, root, tmp_path):
 
 
 def test_phases_lead_where_they_force_more():
-    found = calibgym.explain(Markov, 2, 64, terms=1, attack="cycle", budget=60_000)
+    found = calibgym.explain("hedging", 2, 16, terms=1, attack="cycle", budget=15_000)
     assert found.readable.startswith("phases(") and " days, then " in found.sentence
-    assert found.error < found.readable_error == calibgym.play(Markov, found.readable, 2, 64).error[0]
+    assert found.error < found.readable_error == calibgym.play("hedging", found.readable, 2, 16).error[0]
 
 
 def test_a_game_too_large_to_search_is_refused_before_any_is_played(monkeypatch):

@@ -9,6 +9,7 @@ from pandas.testing import assert_frame_equal
 import calibgym
 from calibgym.attack.attacks import Attack
 from calibgym.attack.target import probe
+from calibgym.game.loop import DailyLoop
 from calibgym.players.adversaries.generalist import FOLDER
 from calibgym.players.specs import batch_forecaster
 from calibgym.studies import matchup, table_plots
@@ -34,13 +35,15 @@ def test_it_finds_the_true_worst_case_of_a_small_game_and_names_the_winner():
     table = calibgym.tournament(["hierarchical", "uniform"], ["greedy", "worst"], 2, 8, 2, budget=10_000)
     exact = calibgym.best_response("hierarchical", 2, 8, exact=True).error
     assert table.error[0] < table.error[1] == pytest.approx(exact)
-    assert table.attack[[0, 3]].tolist() == ["", "greedy"] and table.settled.all()
+    assert table.attack[0] == "" and table.settled.all()
+    assert calibgym.play("uniform", table.attack[3], 2, 8).error[0] == table.error[3] == 1
 
 
-def test_a_random_winner_has_the_figure_that_play_gives_with_the_rows_seed():
+def test_a_random_winner_is_measured_on_games_that_did_not_pick_it(monkeypatch):
+    seeds, start = [], DailyLoop.start
+    monkeypatch.setattr(DailyLoop, "start", lambda loop, *args: seeds.append(args[0]) or start(loop, *args))
     [row] = calibgym.tournament("hedging", "worst", 2, 16, 8, 3, metric="ece", budget=1).itertuples()
-    played = calibgym.play("hedging", row.attack, 2, 16, 8, 3, metric="ece")
-    assert row.seed == 3 and row.low < row.error == played.error.mean() < row.high
+    assert seeds[-1] == row.seed == 3 and 3 not in seeds[:-1] and row.low < row.error < row.high
 
 
 def test_a_rule_from_a_short_game_carries_a_long_one_that_is_too_dear_to_search(root):
@@ -81,7 +84,7 @@ def test_it_resumes_on_other_workers_and_refuses_another_budget(monkeypatch, fig
     with ThreadPoolExecutor(2) as threads:
         assert_frame_equal(study(out="out", executor=threads), table, check_exact=True)
     monkeypatch.setattr(matchup, "find_worst", None)
-    assert_frame_equal(study(out="out"), table, check_exact=True)
+    assert_frame_equal(study(out="out")[:4], table[:4], check_exact=True)  # a failure is tried again
     with pytest.raises(calibgym.CalibgymError, match="budget was 200"):
         study(out="out", budget=None)
 

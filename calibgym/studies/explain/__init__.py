@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from calibgym.attack.budget import check_budget
-from calibgym.attack.engine import Found, find_worst
+from calibgym.attack.engine import find_worst
+from calibgym.attack.measure import Race
 from calibgym.attack.plans import BESIDE_A_RULE, PHASES_ALONE
 from calibgym.attack.target import Target, probe
 from calibgym.errors import CalibgymError, PlayerError
@@ -36,8 +37,8 @@ _LONGER = (4, 16)
 _MEASURING_SHARE = 0.04  # of the rule's budget, on top of it
 
 _FEWEST_GAMES, _MOST_GAMES = 4, 1_000
-_WELL_SHORT, _FADED = 0.02, 0.9
-_PHASES_GAMES, _FEWEST_PHASES_GAMES = 12_000, 100
+_WELL_SHORT, _NEAR, _FADED = 0.02, 0.85, 0.9
+_PHASES_GAMES, _PHASES_GAMES_A_DAY, _FEWEST_PHASES_GAMES = 12_000, 48, 100
 _PHASES_NANOSECONDS = 35 * 10**9
 _SEARCH_NANOSECONDS = 2 * 10**9
 
@@ -85,7 +86,7 @@ def explain(
     found = learn(game, budget=budget - len(starts) * (budget // 2), starts=starts)
     rule = rule_of(found.spec, game)
     phases = phases_that_beat(found, target, budget, asked is None, progress)
-    readable = rule if phases is None else phases.attack.adversary(player)
+    readable = rule if phases is None else batch_adversary(phases.spec)
     if not rivals:
         allowed = search_days(player, game, budget)
         best = find_worst(target, allowed, starts=[rule, readable], plan=BESIDE_A_RULE, progress=progress)
@@ -101,7 +102,7 @@ def explain(
         name_of(forecaster), game.n_outcomes, game.horizon, game.metric.for_results, game.attributes,
         found.spec, words, found.error, found.interval, rival_name, attacked.mean, shadowed.agreement,
         budget, pd.DataFrame(errors, columns=["horizon", "error"]), played,
-        phases.attack.name if phases else found.spec, leader.error,
+        leader.spec, leader.error, leader.interval,
     )  # fmt: skip
 
 
@@ -151,19 +152,22 @@ class Shadowed(AdversaryWrapper):
 
 def phases_that_beat(
     rule: FoundRule, target: Target, budget: int, may_go_on: bool, progress: bool
-) -> Found | None:
-    """They get half the rule's days. If they then lead and `may_go_on`, they get enough to settle."""
-    game = target.game
+) -> FoundRule | None:
+    """They get half the rule's days. If they then come near it and `may_go_on`, they get enough to settle."""
+    game, search = target.game, partial(find_worst, target, plan=PHASES_ALONE, progress=progress)
     if target.choices.wide or budget // 2 < _FEWEST_PHASES_GAMES * game.horizon:
         return None
-    found = find_worst(target, budget // 2, plan=PHASES_ALONE, progress=progress)
-    if may_go_on and found.error > (1 + _WELL_SHORT) * rule.error:
-        days = min(
-            _PHASES_GAMES * game.horizon, _PHASES_NANOSECONDS // day_nanoseconds(target.forecaster, game)
-        )
-        found = find_worst(target, days, starts=[found.attack], plan=PHASES_ALONE, progress=progress)
-    leads = found.attack.kind == "phases" and found.interval[0] > (1 + _WELL_SHORT / 2) * rule.interval[1]
-    return found if leads else None
+    found = search(budget // 2)
+    if may_go_on and found.error > _NEAR * rule.error:
+        games = min(_PHASES_GAMES, _PHASES_GAMES_A_DAY * game.horizon)
+        affordable = _PHASES_NANOSECONDS // day_nanoseconds(target.forecaster, game)
+        found = search(min(games * game.horizon, affordable), starts=found.finds.values())
+    if (phases := found.finds.get("phases")) is None:
+        return None
+    # The engine's own figure may be that of a sequence, which it met on the way.
+    (error, interval), games = Race(target).measure(phases, int(_MEASURING_SHARE * budget))
+    leads = interval[0] > (1 + _WELL_SHORT / 2) * rule.interval[1]
+    return FoundRule(phases.name, error, interval, games * game.horizon) if leads else None
 
 
 def search_days(forecaster: BatchForecaster, game: Game, budget: int) -> int:
@@ -183,13 +187,13 @@ def fresh_errors(
     return errors
 
 
-def shortfall(found: FoundRule | Found, attacked: Estimate, attack: str) -> str:
+def shortfall(found: FoundRule, attacked: Estimate, attack: str) -> str:
     """A sentence, after a space, if the find is more than 2% short of the attack. Otherwise nothing."""
     if found.error >= (1 - _WELL_SHORT) * attacked.mean - SAME_SCORE:
         return ""
     verdict = "is not" if found.interval[1] < attacked.interval[0] else "may not be"
     errors = f"it forces {found.error:.3f}, and {attack} forces {attacked.mean:.3f}"
-    return f" This {'attack' if isinstance(found, Found) else 'rule'} {verdict} the whole story: {errors}."
+    return f" This attack {verdict} the whole story: {errors}."
 
 
 def fading(errors: list[tuple[int, float]]) -> str:

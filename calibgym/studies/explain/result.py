@@ -40,6 +40,7 @@ class Explanation(ShortResult):
     _played: Played
     readable: str
     readable_error: float
+    _readable_interval: tuple[float, float]
 
     _shown = "rule", "error", "readable_error", "attack_error", "agreement"
 
