@@ -17,10 +17,11 @@ SCRIPTS, PROOF, RACING, MEASURING = 0.06, 0.2, 0.03, 0.02
 FINISH = 0.2  # of the searches' days, to go on from the best of the runs
 WITHOUT_HINTS = 0.5  # a run that gives no hints is this long beside one that does
 READABLE_AFTER_PROOF = 0.05
+_LEAST_CLAIM_DAYS = 200_000
 _STUDY = 0.3  # of a minute
 
 _DEFAULT_NANOSECONDS = 45 * 10**9
-_WIDE_BATCH_GAIN = 1.6  # a day of a batch forecaster is cheaper in a search than in a few games
+_WIDE_BATCH_GAIN = 1.4  # a day of a batch forecaster is cheaper in a search than in a few games
 _AMPLE_GAMES_PER_CHOICE = 2_000  # a choice is one value for one column of one day
 _AMPLE_GAMES_PER_SEQUENCE = 8  # only a random score needs more than one
 _CHECKS_SHARE = 0.02  # kept for the days by which a user's player is checked for hidden draws
@@ -46,7 +47,7 @@ def standard_days(forecaster: BatchForecaster, game: Game) -> int:
 def claim_budget(target: Target) -> int:
     """The default for each horizon of a claim. A short game takes seconds, so that it can sit in a test."""
     horizon = target.game.horizon
-    return max(1, min(int(_STUDY * default_budget(target)), horizon * max(2_000, 64 * horizon)))
+    return max(1, min(int(_STUDY * default_budget(target)), max(_LEAST_CLAIM_DAYS, 64 * horizon**2)))
 
 
 def study_budget(forecaster: BatchForecaster, game: Game) -> int:

@@ -21,7 +21,8 @@ from calibgym.players.sizing import misfit
 from calibgym.search.exhaustive import exhaustive_days
 from calibgym.search.matrix_search import matrix_decides
 from calibgym.search.off_grid import looked_at_days, steady_shares
-from calibgym.search.run import LONG_HORIZON, READABLE
+from calibgym.search.run import READABLE
+from calibgym.search.starts import LONG_HORIZON
 from calibgym.theory.ceiling import Ceiling, try_proof
 
 Key = tuple[str | int, ...]
@@ -202,7 +203,9 @@ class _Engine:
             scripts = [
                 each["script"] for job, each in zip(jobs, records, strict=True) if job.target is leader
             ]
-            self._run([RunJob(leader, 0, self._searching_days(), "finish", scripts=tuple(scripts))])
+            phases = [each for each in self.attacks if each.kind == "phases" and not leader.choices.wide]
+            days = self._searching_days()
+            self._run([RunJob(leader, 0, days, "finish", starts=tuple(phases), scripts=tuple(scripts))])
 
     def _run(self, jobs: list[RunJob]) -> list[tuple[float, Record]]:
         """Each job's error and record. Its finds are played here, so a saved one is never just believed."""

@@ -51,7 +51,7 @@ class RunJob:
         elif self.task == "all":
             run.try_all()
         else:
-            run.finish(np.array(self.scripts, OUTCOME))
+            run.finish(np.array(self.scripts, OUTCOME), starts)
         script = winner(scorer, run.pool, self.days)
         steps = [(method, days, None if scorer.noisy else error) for method, days, error in run.steps]
         return {

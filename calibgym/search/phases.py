@@ -114,6 +114,10 @@ class PhaseSearch:
             days *= len(pattern) if dice.random() < 0.3 else 1
             last = len(phases) if dice.random() < 0.5 else n + 1
             phases[n:last] = [(each, day + days) for each, day in phases[n:last]]
+        elif way < 0.55:  # a new phase of whole repeats, which puts off all that follow it
+            new = dice.choice((self._pattern(), self._edited(dice.choice(mate)[0])))
+            days = len(new) * int((self._horizon / 4 / len(new) + 1) ** dice.random())
+            phases[n:] = [(new, start + days), *((each, day + days) for each, day in phases[n:])]
         elif way < 0.75:
             new = dice.choice((self._pattern(), self._edited(pattern), dice.choice(mate)[0]))
             first, second = (pattern, new) if dice.random() < 0.5 else (new, pattern)

@@ -25,7 +25,7 @@ from calibgym.search.phases import PhaseSearch
 from calibgym.search.ranking import Pool, best_of, look_for_noise, scored, winner
 from calibgym.search.rules import default_rule_budget, learn_rule
 from calibgym.search.scorer import SequenceScorer
-from calibgym.search.starts import designed_starts, given_starts, scripted_starts
+from calibgym.search.starts import LONG_HORIZON, designed_starts, given_starts, scripted_starts
 
 Stage = Callable[[SequenceScorer, Moves, Pool, int], Pool]
 
@@ -37,12 +37,13 @@ _SHARES = {"rule": (0.08, 4_000), "phases": (0.12, 4_000), "beam": (0.07, 2_100)
 _SHARES |= {"archive": (0.12, 10**9)}
 _SECOND_SHARES = {"rule": (0.15, 8_000), "phases": (0.4, 12_000), "archive": (0.35, 10**9)}
 _CLIMBING = 1.015  # a method has a second turn if its first raised the run's error by this factor
+_NEAR = 0.98
 _SHORT_SHARE, _SHORT_GAMES = 0.25, (200, 4_000)
 _WEIGHTS_SHARE = 0.7  # of what is left
 _JUDGING_SHARE, _MOST_JUDGING_GAMES = 0.04, 1_000  # for each method, where the score is random
 _RACE_SHARE = 0.45  # of what annealing has
 _FEWEST_GAMES, _FEWEST_RULE_GAMES = 16, 40
-_SHORT_HORIZON, LONG_HORIZON = 256, 1_024
+_SHORT_HORIZON = 256
 _RULE_TERMS, _RULE_HINT_LEVELS = 3, 16
 _KEPT = 16
 
@@ -68,6 +69,8 @@ class Run:
     def search(self, starts: Sequence[BatchAdversary]) -> None:
         scorer = self.scorer
         starts = [*starts, *self._from_short_games()]
+        if scorer.forecaster.bias_matrix(scorer.game) is not None:  # its own search does better than these
+            self.methods = [name for name in self.methods if name not in ("beam", "archive")]
         with self._step("starts") as found:
             found.append(
                 scored(scorer, np.concatenate([scripted_starts(scorer), given_starts(scorer, starts)]), 2)
@@ -91,10 +94,18 @@ class Run:
             found.append(pool := try_all(self.scorer, self.days))
         self.pool = pool
 
-    def finish(self, sequences: np.ndarray) -> None:
-        """Go on from the winners of other runs."""
+    def finish(self, sequences: np.ndarray, starts: Sequence[BatchAdversary]) -> None:
+        """Go on from the winners of other runs, and from their phases if those are about as strong."""
+        scorer, phases = self.scorer, [each for each in starts if isinstance(each, Phases)]
         with self._step("starts") as found:
-            found.append(scored(self.scorer, sequences, 2))
+            found.append(scored(scorer, sequences, 2))
+        if (
+            phases
+            and scored(scorer, given_starts(scorer, phases), 1).errors.max() >= _NEAR * self.pool.errors[0]
+        ):
+            games = min(scorer.games_until(self.days) * 2 // 3, _SECOND_SHARES["phases"][1])
+            with self._step("phases") as found:
+                found.append(self._evolve_phases(PhaseSearch(scorer, phases), games))
         self._anneal("annealing", finish, 1)
 
     def _open(self) -> None:
@@ -150,8 +161,8 @@ class Run:
             return None
         days = min(games * scorer.game.horizon, 2 * default_rule_budget(scorer.forecaster, scorer.game))
         rule = learn_rule(
-            scorer.forecaster, scorer.game, scorer.fresh_seed(), budget=days, terms=_RULE_TERMS, starts=starts,
-            hint_levels=_RULE_HINT_LEVELS if choices.any_hints else choices.hint_levels,
+            scorer.forecaster, scorer.game, scorer.fresh_seed(), budget=days, terms=_RULE_TERMS,
+            starts=starts, hint_levels=_RULE_HINT_LEVELS if choices.any_hints else choices.hint_levels,
         )  # fmt: skip
         scorer.charge(rule.days * copies)
         starts.append(rule.spec)

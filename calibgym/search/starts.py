@@ -1,4 +1,4 @@
-"""Where a search starts: scripted attacks, a learned rule, designed patterns and the caller's own."""
+"""Where a search starts: scripted attacks, designed patterns and the caller's own."""
 
 import itertools
 from collections.abc import Iterable
@@ -10,10 +10,8 @@ from calibgym.game.definition import Game
 from calibgym.game.group_ledger import GroupLedger
 from calibgym.game.streams import Streams
 from calibgym.players.adversaries.least_likely import LeastLikely
-from calibgym.players.adversaries.rule import Rule
 from calibgym.players.adversaries.sequence import Sequence
 from calibgym.players.play import play_games
-from calibgym.players.specs import batch_adversary
 from calibgym.search.choices import Choices
 from calibgym.search.exploring import filled_out
 from calibgym.search.matrix_search import is_linear, search_matrix
@@ -21,14 +19,11 @@ from calibgym.search.off_grid import looked_at_days, off_grid_adversaries
 from calibgym.search.patterns import patterns
 from calibgym.search.quick_greedy import affordable_greedy
 from calibgym.search.ranking import Pool, best_of, scored
-from calibgym.search.rules import learn_rule
 from calibgym.search.scorer import SequenceScorer
 
-Start = np.ndarray | BatchAdversary
-
-_RULE_SHARE, _FEWEST_RULES, _MOST_RULES, _RULE_LEVELS = 0.25, 100, 20_000, 8
+LONG_HORIZON = 1_024
 _KEPT = 2
-_MATRIX_SHARE = 0.15
+_MATRIX_SHARE = 0.4
 _PATTERN_SHARE, _MOST_PATTERNS = 0.25, 64
 
 
@@ -51,29 +46,11 @@ def scripted_starts(scorer: SequenceScorer) -> np.ndarray:
     return np.concatenate([sequences, sorting])
 
 
-def with_a_rule(scorer: SequenceScorer, starts: list[Start], days: int) -> list[Start]:
-    """Add a learned rule, if there are contexts or hints to choose and no start is a rule.
-
-    Their worst patterns are often regular ones, which changes to one block at a time do not find.
-    """
-    choices, budget = scorer.choices, int(_RULE_SHARE * days)
-    if not choices.wide or budget < _FEWEST_RULES * scorer.game.horizon:
-        return starts
-    if any(isinstance(start, Rule) for start in starts):
-        return starts
-    budget = min(budget, _MOST_RULES * scorer.game.horizon)
-    levels = _RULE_LEVELS if choices.any_hints else choices.hint_levels
-    rule = learn_rule(scorer.forecaster, scorer.game, scorer.seed, budget=budget, hint_levels=levels)
-    scorer.charge(rule.days)
-    return [*starts, batch_adversary(rule.spec)]
-
-
-def given_starts(scorer: SequenceScorer, starts: Iterable[Start]) -> np.ndarray:
+def given_starts(scorer: SequenceScorer, starts: Iterable[BatchAdversary]) -> np.ndarray:
     """Sequences from attacks that were found elsewhere, perhaps for another horizon."""
     choices, game = scorer.choices, scorer.game
     sequences = [choices.scripts(np.empty((0, game.horizon)))]
-    for given in starts:
-        start = given if isinstance(given, BatchAdversary) else Sequence(given)
+    for start in starts:
         if not isinstance(start, Sequence):
             sequences.append(one_game(scorer, start).sequences)
             continue
@@ -141,7 +118,8 @@ def designed_starts(scorer: SequenceScorer, games: int) -> list[Pool]:
     if game.n_outcomes == 2 and not is_linear(forecaster):
         return []
     pools, count = [], int(_PATTERN_SHARE * games)
-    if count > 2 and forecaster.bias_matrix(game) is None and not scorer.choices.hint_levels:
+    worthwhile = count > 2 or game.horizon >= LONG_HORIZON
+    if worthwhile and forecaster.bias_matrix(game) is None and not scorer.choices.hint_levels:
         scorer.charge(looked_at_days(game))
         for adversary in off_grid_adversaries(forecaster, game, scorer.seed):
             pools.append(scored(scorer, one_game(scorer, adversary).sequences, 1))

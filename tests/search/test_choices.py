@@ -7,10 +7,12 @@ import pytest
 
 import calibgym
 from calibgym import CalibgymError, Game, PlayerError, best_response
+from calibgym.attack.engine import find_worst
+from calibgym.attack.plans import SEQUENCES
+from calibgym.attack.target import probe
 from calibgym.game.hints import make_hints
 from calibgym.players.adversaries.sequence import Sequence
 from calibgym.players.specs import batch_forecaster
-from calibgym.search.sequences import search_sequences, sequence_of
 from calibgym.theory.ceiling import bracket_for, ceiling_for
 from tests import literal
 
@@ -97,11 +99,13 @@ def test_any_hints_may_be_surer_than_the_last_level():
 def test_a_start_keeps_its_contexts_and_hints():
     def search(horizon, budget, *starts):
         game = Game(2, horizon, "smooth", attributes=2)
-        return search_sequences(batch_forecaster("calibrated"), game, 0, budget, starts=starts, hint_levels=4)
+        return find_worst(
+            probe(batch_forecaster("calibrated"), game, 0, 4), budget, starts=starts, plan=SEQUENCES
+        )
 
     found = search(16, 20_000)
-    assert search(16, 1).error < search(16, 1, sequence_of(found)).error == found.error
-    assert search(40, 1, sequence_of(found)).hints.shape == (40, 2)
+    assert search(16, 1).error < search(16, 1, found.attack).error == found.error
+    assert search(40, 1, found.attack).attack.sequence.hints.shape == (40, 2)
 
 
 class Brittle(calibgym.Forecaster):

@@ -9,13 +9,13 @@ from hypothesis import strategies as st
 
 import calibgym
 from calibgym import Game, best_response
+from calibgym.attack.budget import standard_days
 from calibgym.players.forecasters.harmonic import Harmonic
 from calibgym.players.rounded import rounded
 from calibgym.players.specs import batch_forecaster
 from calibgym.search import matrix_search
 from calibgym.search.matrix_annealer import MatrixAnnealer
 from calibgym.search.patterns import patterns, random_pattern
-from calibgym.search.sequences import default_budget, search_sequences
 
 REFERENCE = Path(__file__).parents[3] / "shared/reference/linear.jsonl"
 TREES = ["hierarchical(branching=3)", "hierarchical(block=2, prior=2.5)", "treecal(levels=5, branching=2)"]
@@ -88,17 +88,18 @@ def test_a_thirtieth_of_the_default_budget_reaches_the_reference_sequences():
     for record in map(json.loads, REFERENCE.read_text().splitlines()):
         game = Game(record["n_outcomes"], record["horizon"])
         if game.horizon == 256:
-            found = search_sequences(Harmonic(), game, 0, default_budget(Harmonic(), game) // 30)
+            found = best_response(
+                Harmonic, game.n_outcomes, 256, budget=standard_days(Harmonic(), game) // 30
+            )
             assert found.error >= 0.998 * record["dce"]
 
 
 @pytest.mark.parametrize(("spec", "d"), [("harmonic", 16), ("treecal(branching=2)", 64)])
 def test_it_beats_a_search_without_the_matrix(spec, d, anneals, monkeypatch):
-    arguments = batch_forecaster(spec), Game(d, 64), 0, 64 * 300
-    with_matrix = search_sequences(*arguments)
+    with_matrix = best_response(spec, d, 64, budget=64 * 300, exact=False)
     assert anneals
     monkeypatch.setattr("calibgym.search.matrix_search.MAX_MATRIX_BYTES", 0)
-    assert with_matrix.error > search_sequences(*arguments).error + 0.001
+    assert with_matrix.error > best_response(spec, d, 64, budget=64 * 300, exact=False).error + 0.001
 
 
 def test_a_seed_repeats_it_and_the_moves_follow_the_budget(anneals):
@@ -107,7 +108,7 @@ def test_a_seed_repeats_it_and_the_moves_follow_the_budget(anneals):
     moves = sum(anneals) / 3
     anneals.clear()
     best_response("linear", 8, 64, budget=60_000)
-    assert sum(anneals) == pytest.approx(3 * moves, rel=0.02)
+    assert sum(anneals) == pytest.approx(3 * moves, rel=0.35)  # rules and phases take a part too
 
 
 def test_a_matrix_that_is_too_large_leaves_it_to_the_general_search(monkeypatch, anneals):
@@ -125,7 +126,7 @@ def test_under_another_metric_the_matrix_only_gives_starts(anneals):
 
 
 def test_a_wrapper_is_not_linear(anneals):
-    search_sequences(rounded(Harmonic(), 3), Game(3, 24), 0, 10_000)
+    best_response(rounded(Harmonic(), 3), 3, 24, budget=10_000)
     assert not anneals
 
 

@@ -5,8 +5,11 @@ import pytest
 
 import calibgym
 from calibgym import CalibgymError, Game, best_response
+from calibgym.attack.engine import find_worst
+from calibgym.attack.plans import SEQUENCES
+from calibgym.attack.target import probe
+from calibgym.players.adversaries.sequence import Sequence
 from calibgym.players.specs import batch_adversary, batch_forecaster
-from calibgym.search.sequences import search_sequences
 
 
 @pytest.mark.parametrize(
@@ -39,14 +42,17 @@ def test_a_search_with_nothing_left_to_find_is_quiet(spec, horizon):
 @pytest.mark.parametrize("spec", ["potential", "harmonic"])
 def test_a_search_is_no_worse_than_its_starts(spec):
     def search(horizon, budget, *starts):
-        return search_sequences(batch_forecaster(spec), Game(2, horizon), 0, budget, starts=starts)
+        return find_worst(
+            probe(batch_forecaster(spec), Game(2, horizon), 0), budget, starts=starts, plan=SEQUENCES
+        )
 
     short = search(32, 30_000)
-    assert search(32, 1, short.outcomes).error == short.error
-    assert search(32, 4000, short.outcomes).error >= short.error
-    for outcomes in (np.tile(short.outcomes, 3), short.outcomes.repeat(3), short.outcomes[:20]):
+    found = short.attack.sequence
+    assert search(32, 1, found).error == short.error
+    assert search(32, 4000, found).error >= short.error
+    for outcomes in (np.tile(found.outcomes, 3), found.outcomes.repeat(3), found.outcomes[:20]):
         played = calibgym.play(spec, calibgym.make_adversary("sequence", outcomes=outcomes)).error[0]
-        assert search(len(outcomes), 1, short.outcomes).error >= played
+        assert search(len(outcomes), 1, found).error >= played
     assert search(32, 1, batch_adversary("cycle")).error >= calibgym.play(spec, "cycle", 2, 32).error[0]
     with pytest.raises(CalibgymError, match="needs d ≥ 3"):
-        search(32, 1, np.array([0, 2]))
+        search(32, 1, Sequence([0, 2]))

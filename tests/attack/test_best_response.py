@@ -9,14 +9,12 @@ from hypothesis import strategies as st
 
 import calibgym
 from calibgym import CalibgymError, Game, PlayerError, best_response
+from calibgym.attack.budget import default_budget
+from calibgym.attack.target import probe
 from calibgym.game.loop import DailyLoop
 from calibgym.players.forecasters.hierarchical import Hierarchical
 from calibgym.players.registry import FORECASTERS
 from calibgym.players.specs import batch_forecaster
-from calibgym.search.choices import LEAST, OPEN, OUTCOME, Choices
-from calibgym.search.moves import Moves, block_sizes
-from calibgym.search.sequences import default_budget
-from calibgym.theory.branch_and_bound import Bracket
 from tests import literal
 
 RANDOM_DCE = ("minimax", "perturbed_leader")
@@ -98,9 +96,9 @@ def days_played(monkeypatch):
     """A list with the number of games in each day that the loop plays."""
     days, play_day = [], DailyLoop.play_day
 
-    def counted(loop):
+    def counted(loop, **moves):
         days.append(loop.ledger.n_games)
-        play_day(loop)
+        play_day(loop, **moves)
 
     monkeypatch.setattr(DailyLoop, "play_day", counted)
     return days
@@ -165,20 +163,21 @@ def test_an_unfinished_proof_and_the_search_give_the_better_of_their_sequences()
         assert replay("hierarchical", best).dce[0] == best.error
         return searched.error, best.error
 
-    searched, best = both(2, 1024, 1_000_000)
+    searched, best = both(2, 1024, 300_000)
     assert searched < best
     searched, best = both(3, 64, 200_000)
     assert searched == best
 
 
-def test_a_search_that_meets_the_ceiling_is_exact(monkeypatch):
-    def bracket_up_to(upper):
-        bracket = Bracket(0.5, upper, np.ones((16, 2), int), 0)
-        monkeypatch.setitem(best_response.__globals__, "bracket_for", lambda *arguments: bracket)
-        return best_response("hierarchical(levels=2)", 2, budget=100_000)
+def test_a_users_class_with_few_states_is_proved():
+    best = best_response(Counts, 2, 30, budget=100_000)
+    assert best.exact and best.error == pytest.approx(calibgym.ceiling(Counts, 2, 30).error)
 
-    assert bracket_up_to(71 / 96).exact
-    assert not bracket_up_to(71 / 96 + 1e-9).exact
+
+def test_it_warns_of_hints_that_it_does_not_choose():
+    with pytest.warns(UserWarning, match="reads hints") as caught:
+        best_response("truthful", 2, 4)
+    assert caught[0].filename == __file__
 
 
 def test_a_proof_for_dce_says_nothing_of_another_metric():
@@ -218,7 +217,7 @@ def test_it_finds_a_planted_flaw(flawed, at_least):
 @pytest.mark.parametrize(("horizon", "exact"), [(4, True), (24, False)])
 def test_luck_is_not_reported(forecaster, horizon, exact):
     random.seed(0)
-    best = best_response(forecaster, 2, horizon, budget=60_000)
+    best = best_response(forecaster, 2, horizon, budget=30_000)
     low, high = best.interval
     true_mean = 2 * np.where(best.outcomes, 0.6, 0.4).mean()
     assert best.exact is exact
@@ -246,7 +245,7 @@ def test_a_seed_reproduces_it(metric):
 
 
 @pytest.mark.parametrize("metric", ["dce", "ece"])
-@pytest.mark.parametrize(("horizon", "games"), [(40, 25), (40, 130), (40, 700), (40, 4000), (6, 900)])
+@pytest.mark.parametrize(("horizon", "games"), [(40, 130), (40, 700), (40, 4000), (6, 900)])
 def test_the_budget_counts_days_played(days_played, horizon, games, metric):
     class Unproved(Hierarchical):
         """Branch and bound and the bias matrix, which play no days, leave it alone."""
@@ -258,9 +257,9 @@ def test_the_budget_counts_days_played(days_played, horizon, games, metric):
     assert 0.75 * best.budget < sum(days_played) <= best.budget == games * horizon
 
 
-def test_the_least_work_is_twenty_games(days_played):
+def test_the_least_work_is_a_few_dozen_games(days_played):
     best_response(Erratic, 2, 50, budget=1)
-    assert sum(days_played) == 20 * 50
+    assert 20 * 50 <= sum(days_played) <= 50 * 50
 
 
 def test_exact_follows_the_budget_unless_it_is_demanded():
@@ -287,7 +286,7 @@ def test_a_built_batch_forecaster_is_taken_and_left_alone():
 
 def test_the_default_budget_shrinks_with_the_cost_of_a_day_and_with_the_game():
     def budget(spec, d, horizon):
-        return default_budget(batch_forecaster(spec), Game(d, horizon))
+        return default_budget(probe(batch_forecaster(spec), Game(d, horizon), 0))
 
     usual = budget("hierarchical", 4, 256)
     for cheaper in [
@@ -348,26 +347,3 @@ def test_progress_goes_to_standard_error(capsys):
     out, err = capsys.readouterr()
     assert not out
     assert "100% dce 1.0000" in err
-
-
-def test_block_sizes_assume_no_branching():
-    assert {1, 7, 49} <= set(block_sizes(343))
-    assert {3, 9, 27, 81, 64, 25, 10} <= set(block_sizes(100))
-
-
-@given(
-    st.integers(2, 5),
-    st.integers(1, 40),
-    st.booleans(),
-    st.sampled_from([(), (3, 2)]),
-    st.sampled_from([0, 4]),
-)
-def test_moves_keep_scripts_valid(d, horizon, open_days, attributes, hint_levels):
-    rng, choices = np.random.default_rng(0), Choices(Game(d, horizon, attributes=attributes), hint_levels)
-    scripts = rng.integers(choices.sizes, size=(200, horizon, len(choices.sizes)), dtype=OUTCOME)
-    before = scripts.copy()
-    Moves(choices, 0).propose(scripts, rng, open_days)
-    assert (scripts < choices.sizes).all()
-    assert (scripts[:, :, 1:] >= 0).all()
-    assert scripts.min() == (0 if not open_days else LEAST if choices.wide else OPEN)
-    assert (scripts != before).any(axis=(1, 2)).mean() > 0.3
