@@ -79,8 +79,7 @@ def run(
 
 
 def _show(result: "StressResult") -> None:
-    from calibgym.studies.stress.report.tables import omissions, tables_of
-    from calibgym.studies.stress.report.verdict import game_line, headline, verdict
+    from calibgym.studies.stress.report.verdict import game_line, headline, omissions, tables_of, verdict
 
     def say_each(*paragraphs: str) -> None:
         for paragraph in paragraphs:

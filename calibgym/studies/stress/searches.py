@@ -36,7 +36,7 @@ _SHARE, _USERS_SHARE = 0.5, 0.3
 _RULE_SHARE, _BOUNDED_RULE_SHARE = 1 / 5, 1 / 8
 _FEWEST_RULE_GAMES, _FEWEST_CHOOSING_GAMES = 32, 192
 _SENTENCE_GAMES = 7  # played to see what a rule does
-_SIDE_SHARE = 0.75  # under a budget, a metric that does not lead pays for the rules, and keeps this share
+_SIDE_SHARE = 0.6  # under a budget, a metric that does not lead pays for rules and phases, and keeps this
 
 
 @dataclass(frozen=True)

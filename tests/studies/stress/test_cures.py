@@ -104,7 +104,7 @@ def test_with_no_budget_the_leading_metrics_cure_meets_every_attack(
         assert any(key in cells for key in played)
 
 
-@pytest.mark.parametrize(("kind", "games"), [(users_players.Counts, 1000), (TrustsAfterAWhile, 1400)])
+@pytest.mark.parametrize(("kind", "games"), [(users_players.Counts, 800), (TrustsAfterAWhile, 1400)])
 def test_both_cures_keep_within_twice_the_budget(kind, games, tmp_path, monkeypatch):
     days = counted(kind, monkeypatch)
     result = stress(kind, horizon=24, budget=24 * games, out=tmp_path)

@@ -37,8 +37,8 @@ def test_trying_every_sequence_or_reaching_the_ceiling_settles_it(forecaster, ho
 
 def test_searches_that_end_below_another_attack_have_not_settled():
     trigger = np.random.default_rng(0).integers(2, size=20).tolist()
-    flawed, knowing = users_players.Flawed(trigger), f"sequence({trigger + [0] * 12})"
-    result = stress(flawed, budget=20_000, adversaries={"knowing": knowing})
+    flawed, knowing = users_players.Flawed(trigger), f"sequence({trigger + [1] * 28})"
+    result = stress(flawed, horizon=48, budget=10_000, adversaries={"knowing": knowing})
     assert result.worst.adversary == "knowing" and not result.settled
 
 

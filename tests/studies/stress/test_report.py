@@ -11,8 +11,7 @@ import pytest
 import calibgym
 from calibgym.cli.stress import _show
 from calibgym.studies.stress.attack_sets import what_it_does
-from calibgym.studies.stress.report.tables import meaning
-from calibgym.studies.stress.report.verdict import verdict
+from calibgym.studies.stress.report.verdict import meaning, verdict
 from tests import users_players
 from tests.studies.stress.quick import stress
 

@@ -60,7 +60,7 @@ def test_smooth_tells_apart_two_models_that_dce_does_not():
     slow, quick = (stress(name, horizon=256, budget=40_000) for name in ("frequency", "moving_average"))
     assert abs(slow.worst.error - quick.worst.error) < 0.05
     assert slow.profile["smooth"].error > 0.69 and 0.03 < quick.profile["smooth"].error < 0.07
-    assert slow.deterministic and slow.searched == {"dce": 15_000, "smooth": 20_000}
+    assert slow.deterministic and slow.searched == {"dce": 12_000, "smooth": 20_000}
 
 
 @pytest.mark.parametrize(

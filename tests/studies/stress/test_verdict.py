@@ -5,8 +5,7 @@ import pytest
 
 import calibgym
 from calibgym.metrics.registry import NAMES
-from calibgym.studies.stress.report.tables import meaning
-from calibgym.studies.stress.report.verdict import verdict
+from calibgym.studies.stress.report.verdict import meaning, verdict
 from tests import users_players
 from tests.studies.stress.quick import said, stress
 

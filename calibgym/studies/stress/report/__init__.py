@@ -9,8 +9,7 @@ import jinja2
 from calibgym.display.latex import latex_table
 from calibgym.display.terminal import format_cell, printable
 from calibgym.files import to_csv, to_json, write_atomically
-from calibgym.studies.stress.report.tables import lead_of, omissions, tables_of
-from calibgym.studies.stress.report.verdict import game_line, headline, verdict
+from calibgym.studies.stress.report.verdict import game_line, headline, lead_of, omissions, tables_of, verdict
 from calibgym.studies.stress.results import Exhibits, PlayedGame, StressResult, stress_document
 from calibgym.version import __version__
 

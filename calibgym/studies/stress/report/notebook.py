@@ -2,8 +2,7 @@
 
 from calibgym.display.jupyter import html_table, html_text
 from calibgym.studies.stress import results
-from calibgym.studies.stress.report.tables import tables_of
-from calibgym.studies.stress.report.verdict import game_line, headline, verdict
+from calibgym.studies.stress.report.verdict import game_line, headline, tables_of, verdict
 
 
 class StressResult(results.StressResult):

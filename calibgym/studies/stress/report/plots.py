@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from calibgym.display.charts import BLUE, GREY, ORANGE, draw_outcomes, label, new_figure, to_png
 from calibgym.metrics.reliability import draw_reliability
-from calibgym.studies.stress.report.tables import REGRET, cures_of, lead_of, worst_figures
+from calibgym.studies.stress.report.verdict import REGRET, cures_of, lead_of, worst_figures
 from calibgym.studies.stress.results import Attack, PlayedGame, StressResult
 
 _WIDTH, _HEIGHT = 4.8, 4.0
