@@ -25,7 +25,7 @@ def run(as_json: Json = False) -> None:
             say(f"      {player['summary']}")
             say(f"      Fits: {player['fits']}")
         say("")
-    say("Tournaments and scaling also take worst: the best of the scripted attacks, a rule and a search.")
+    say("Tournaments and scaling also take worst: the strongest attack that worst_case's engine finds.")
 
 
 def _describe(name: str, role: str) -> dict[str, str]:

@@ -153,7 +153,7 @@ def print_worst_cases(table: "DataFrame") -> None:
     """The winner of each row of `worst`, and with attributes the group that each forecaster served worst."""
     rows = table[table.status == "ok"].rename(columns={"n_outcomes": "d", "horizon": "T"})
     if "attack" in rows and len(found := rows[rows.attack != ""]):
-        found = found.assign(search=found.settled.map({True: "settled", False: "still climbing"}))
+        found = found.assign(search=found.settled.map({True: "settled", False: "unsettled"}))
         print_frame("What worst found", found[["forecaster", "d", "T", "error", "search", "attack"]])
     if "worst_group" in rows:
         highest = rows.loc[rows.groupby(["forecaster", "d", "T"], sort=False).error.idxmax()]
@@ -175,7 +175,7 @@ def finish(table: "DataFrame", out: Path | None) -> int:
 
 def note_the_end(settled: bool, out: Path | None) -> None:
     if not settled:
-        note("a search was still climbing, so a larger --budget may find a higher error")
+        note("a search had not settled, so a larger --budget may find a higher error")
     if out is not None:
         note(f"saved in {out}")
 

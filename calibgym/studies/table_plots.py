@@ -18,7 +18,7 @@ from calibgym.players.estimates import SAME_SCORE
 
 _MOST_LABELLED = 40  # rows or columns; past this a picture stops growing and drops its numbers
 _MOST_PANELS, _MOST_LINES, _MOST_TICKS = 12, 20, 6
-_CLIMBING = "the search was still climbing"
+_UNSETTLED = "the search had not settled"
 
 _MOST_ROWS = 40
 
@@ -59,7 +59,7 @@ def heat_map(table: pd.DataFrame, forecasters: list[str]) -> bytes:
             dark = np.asarray(image.norm(error)) > 0.625
             axes.text(column, row, text, color="w" if dark else "k", weight=weight, **style)
     if not settled.all():
-        figure.supxlabel(f"↑ {_CLIMBING}", fontsize="small")
+        figure.supxlabel(f"↑ {_UNSETTLED}", fontsize="small")
     return to_png(figure)
 
 
@@ -90,8 +90,8 @@ def scaling_plot(table: pd.DataFrame) -> bytes:
         drawn = panel[panel.forecaster.isin(styles)]
         for name, series in drawn.groupby("forecaster", sort=False):
             _draw_series(axes, name, series, against_d, *styles[name])
-        if len(climbing := drawn[~drawn.settled]):
-            axes.plot(climbing.x, climbing.y, "k^", fillstyle="none", markersize=11, label=_CLIMBING)
+        if len(unsettled := drawn[~drawn.settled]):
+            axes.plot(unsettled.x, unsettled.y, "k^", fillstyle="none", markersize=11, label=_UNSETTLED)
         if against_d:
             axes.set(xlabel="outcomes d", ylabel=f"{metric} per day", ylim=(min(0, panel.error.min()), None))
         else:
@@ -129,6 +129,8 @@ def _draw_series(
         text += ": no exponent" if np.isnan(fit.exponent) else f": $T^{{{fit.exponent:.2f}}}$"
     if not np.isnan(fit.exponent_low):
         text += f" ({fit.exponent_low:.2f} to {fit.exponent_high:.2f})"
+    if not (against_d or fit.exponent_settled):
+        text += ", unsettled"
     series = series[series.y.notna()]
     axes.plot(series.x, series.y, marker + "-" * against_d, color=colour, markersize=4, label=text)
     axes.vlines(series.x, series.low, series.high, color=colour, linewidth=1)
@@ -144,10 +146,10 @@ def tune_plot(ranked: pd.DataFrame, document: Record) -> bytes:
     figure = new_figure(5.5 + 0.07 * max(map(len, names)), 2 + 0.24 * len(shown))
     axes = figure.subplots()
     played = shown[shown.error.notna()]
-    climbing = ", but the search was still climbing" * (not document["settled"])
+    doubt = ", but the search had not settled" * (not document["settled"])
     best, others = played[:1], played[1:]
     for rows, marker, colour, meaning in (
-        (best, "o", ORANGE, f"the best{climbing}"),
+        (best, "o", ORANGE, f"the best{doubt}"),
         (others[others.dropped == ""], "o", BLUE, "attacked in full"),
         (others[others.dropped != ""], ">", GREY, "dropped: at least this"),
     ):

@@ -74,9 +74,8 @@ def tournament(
     from `low` to `high`. `status` is "ok", "unfit" or "failed", and `message` says why.
     With `attributes`, the error is the worst group's, and `worst_group` names it.
 
-    The adversary "worst" is the strongest of the scripted attacks, a learned rule and a search, which
-    share `budget` days in each row. `attack` names the winner, and `settled` is false where the search
-    was still climbing.
+    The adversary "worst" is the strongest attack that the engine of `worst_case` finds, with
+    `budget` days in each row. `attack` names the winner, and `settled` is as in `worst_case`.
 
     Jobs run on `jobs` local processes, or on `executor`: a `concurrent.futures.Executor` or a Dask
     scheduler's address. `out` gets each job as it finishes, so that the same call resumes, and
@@ -317,7 +316,7 @@ def _cautions(cell: Cell, record: Record) -> str:
 
 
 def shown_errors(table: pd.DataFrame) -> pd.Series:
-    """Each row's error as text, or its status where it has none. ≥ marks a search that was still climbing."""
+    """Each row's error as text, or its status where it has none. ≥ marks a search that had not settled."""
     errors = table.error.map(format_cell)
     if "settled" in table:
         errors = errors.where(table.settled, "≥ " + errors)

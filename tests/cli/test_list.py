@@ -28,14 +28,11 @@ def test_the_json_lists_the_registry(cli):
 
 
 def test_the_listed_arguments_can_be_pasted_into_a_spec(cli):
+    needs_arguments = "sequence", "replay", "label_shift", "phases"
     listing = json.loads(cli("list", "--json").out)
     for side, make in [("forecasters", calibgym.make_forecaster), ("adversaries", calibgym.make_adversary)]:
         for player in listing[side]:
-            if player["name"] not in (
-                "sequence",
-                "replay",
-                "label_shift",
-            ):  # they have an argument with no default
+            if player["name"] not in needs_arguments:
                 pasted, plain = make("{name}({arguments})".format(**player)), make(player["name"])
                 np.testing.assert_equal(settings(pasted) | {"name": player["name"]}, settings(plain))
 

@@ -55,7 +55,7 @@ def test_a_rule_from_a_short_game_carries_a_long_one_that_is_too_dear_to_search(
     assert now >= before > 0.44
 
 
-def test_each_horizon_starts_from_the_shorter_ones_and_a_climbing_point_is_marked(monkeypatch, figures):
+def test_each_horizon_starts_from_the_shorter_ones_and_an_unsettled_point_is_marked(monkeypatch, figures):
     given, find = [], matchup.find_worst
 
     def spy(target, budget, starts):
@@ -66,7 +66,7 @@ def test_each_horizon_starts_from_the_shorter_ones_and_a_climbing_point_is_marke
     monkeypatch.setattr(matchup, "find_worst", spy)
     table = calibgym.scaling("frequency", "worst", [32, 4, 6], 2, games=2, budget=1500, out="out")
     assert given == [[], [4], [4, 6]] and table.settled.tolist() == [True, True, False]
-    [marks] = [line for line in figures[0].axes[0].lines if "climbing" in line.get_label()]
+    [marks] = [line for line in figures[0].axes[0].lines if "not settled" in line.get_label()]
     assert marks.get_xydata().tolist() == [[32, 32 * table.error[2]]]
     latex = Path("out/scaling.tex").read_text()
     assert "T = 32 & exponent" in latex and rf"$\geq$ {table.error[2]:.4f}" in latex

@@ -21,7 +21,7 @@ FORMAT_VERSION = 1
 class TuneResult(ShortResult):
     """`best` holds the settings with the lowest worst case. `error` is that worst case per day, on games
     played after the choice, and `interval` its 95% interval. So where two combinations are close, the
-    other's error may read lower. `settled` is false if the search on the winner was still climbing.
+    other's error may read lower. `settled` is false if the search on the winner had not settled.
 
     `table` has a column for each setting, then the highest `error` found and the `attack` that gave it.
     A combination that was `dropped` lost before the hardest attack, so its worst case may be much higher.
@@ -90,7 +90,7 @@ def ranked_table(document: Record) -> pd.DataFrame:
 
 
 def shown_table(document: Record) -> pd.DataFrame:
-    """`ranked_table` with its errors as text. ≥ marks a winner whose search was still climbing."""
+    """`ranked_table` with its errors as text. ≥ marks a winner whose search had not settled."""
     ranked = ranked_table(document)
     errors = [format_cell(error) or "failed" for error in ranked.error]
     errors[0] = "≥ " * (not document["settled"]) + errors[0]
