@@ -29,11 +29,12 @@ nav:
   - Guide:
       - guide/play.md
       - guide/your-forecaster.md
+      - guide/test-a-theorem.md
       - guide/your-algorithm.md
       - guide/contexts.md
       - guide/classifiers.md
   - The game: [environment.md, metrics.md, players.md, own-players.md, theory.md]
-  - Attacks and studies: [rules.md, training.md, attacks.md, stress-testing.md, studies.md]
+  - Attacks and studies: [attacks.md, training.md, stress-testing.md, studies.md]
   - Classifiers: [scoring.md, mending.md]
   - Figures: [benchmark.md, leaderboard.md, performance.md]
   - Look-up: [glossary.md, limits.md, reference.md, architecture.md]

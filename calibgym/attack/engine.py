@@ -150,9 +150,9 @@ class _Engine:
         return self._measured(ceiling, tried_all)
 
     def _steady_shares(self) -> list[Attack]:
-        """In a long game they beat a forecaster's grid, which a search has too few tries to find."""
+        """They beat a forecaster's grid and are easy to read. A search finds them only in a short game."""
         target = self.target
-        if target.game.horizon < LONG_HORIZON or target.traits.needs_hints:
+        if target.traits.needs_hints or not (self.plan.scripted or target.game.horizon >= LONG_HORIZON):
             return []
         self.budget.spend("probe", looked_at_days(target.game))
         specs = steady_shares(copy.deepcopy(target.forecaster), target.game, target.seed)

@@ -15,8 +15,8 @@ from calibgym.search.scorer import SequenceScorer
 Pattern = tuple[int, ...]
 Schedule = tuple[tuple[Pattern, int], ...]  # each phase's pattern, and the day before which it ends
 
-MOST_PHASES, _SHORT_PATTERN, LONGEST_PATTERN = 6, 8, 32
-_SYMBOL_COST = 5e-5  # for each outcome written down, and three times that for a phase
+MOST_PHASES, _SHORT_PATTERN, LONGEST_PATTERN = 6, 5, 32
+_PHASE_COST, _OUTCOME_COST = 2e-3, 3e-4  # off the error per day, to keep them short
 _SOWING_SHARE, _SHORT_SHARE = 0.06, 0.6
 _NOISY_GAMES, _NOISY_FINALISTS, _FINAL_SHARE = 2, 8, 0.2
 _TRIES = 5  # at making a child that is new
@@ -163,7 +163,7 @@ def _shortest(pattern: Pattern) -> Pattern:
 
 
 def _cost(schedule: Schedule) -> float:
-    return _SYMBOL_COST * sum(3 + len(pattern) for pattern, _ in schedule)
+    return sum(_PHASE_COST + _OUTCOME_COST * len(pattern) for pattern, _ in schedule)
 
 
 def spec_of(schedule: Schedule) -> str:

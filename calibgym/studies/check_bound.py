@@ -76,7 +76,7 @@ def check_bound(
 
     >>> check_bound("frequency", 1.1, n_outcomes=2, horizons=16).round(3)
        horizon  error  bound verdict
-    0       16  1.083    1.1  proved
+    0       16  1.067    1.1  proved
     """
     options = Options(seed, metric, attributes, budget, None, jobs, executor, progress)
     rows = list(judge(forecaster, bound, n_outcomes, horizons, options, state))

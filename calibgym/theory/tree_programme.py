@@ -5,7 +5,7 @@ is e = n·p − x. The span sum adds ‖e‖₁ over all spans of all levels, an
 With `Signs`, an error that falls in a signed bucket counts as sign·e in place of |e|.
 
 A stretch of days touches the terms outside it only through its counts, so it is enough to know the
-best sum for each vector of counts. docs/attacks.md has the whole argument.
+best sum for each vector of counts. docs/theory.md has the whole argument.
 """
 
 import itertools

@@ -59,7 +59,7 @@ def worst_case(
 
     >>> found = worst_case("frequency", n_outcomes=2, horizon=16)
     >>> round(found.error, 4), found.exact
-    (1.0826, True)
+    (1.0675, True)
     """
     options, name = (
         Options(seed, metric, attributes, budget, out, jobs, executor, progress),
