@@ -282,3 +282,20 @@ def test_a_version_3_checkpoint_opens_whole_and_resumes(root):
     assert 0 < stored.first_step < stored.steps and stored.began_from == "rule"
     result = calibgym.train(out=folder, resume=True, steps=stored.steps + 1)
     assert result.steps > stored.steps and result.rule == stored.rule
+
+
+def test_a_version_4_agent_plays_as_it_did_and_its_checkpoint_resumes(root):
+    kept, folder = (
+        root / "tests/formats/agent-v4",
+        Path(shutil.copytree(root / "tests/formats/checkpoint-v4", "kept")),
+    )
+    error, stored = card(kept)["scores"][0]["error"], Checkpoint.load(folder)
+    assert calibgym.play("potential", kept).dce[0] == pytest.approx(error)
+    result = calibgym.train(out=folder, resume=True, steps=stored.steps + 1)
+    assert result.steps > stored.steps and result.error >= error - 1e-9
+    assert card(folder)["searched_steps"] == stored.searched_steps > 0
+
+    stored.sequence = {"days": 3}
+    stored.save(folder)
+    with pytest.raises(CalibgymError, match="the checkpoint is damaged"):
+        calibgym.train(out=folder, resume=True)
