@@ -16,6 +16,7 @@ from calibgym.attack.plans import EVERYTHING, Plan, scripted_attacks
 from calibgym.attack.runs import Record, RunJob
 from calibgym.attack.target import Target
 from calibgym.display.terminal import progress_bar
+from calibgym.errors import CalibgymError
 from calibgym.game.batch import BatchAdversary
 from calibgym.players.sizing import misfit
 from calibgym.search.exhaustive import exhaustive_days
@@ -147,7 +148,16 @@ class _Engine:
         elif plan.methods and not plan.only_sequences:
             days = min(budget.share(shares.READABLE_AFTER_PROOF), _MOST_READABLE_GAMES * target.game.horizon)
             self._run([RunJob(target, 1 + tried_all, days, "search", READABLE, tuple(starts))])
-        return self._measured(ceiling, tried_all)
+        found = self._measured(ceiling, tried_all)
+        if ceiling and found.interval[0] > ceiling.error + _MET:  # the proof's checks have missed something
+            if state is not None:
+                raise CalibgymError(
+                    f"an attack forces {found.error:.4f}, above the ceiling of {ceiling.error:.4f} that "
+                    "state gives: state leaves out something that later forecasts depend on"
+                )
+            self._search(starts)
+            found = self._measured(None, False)
+        return found
 
     def _steady_shares(self) -> list[Attack]:
         """They beat a forecaster's grid and are easy to read. A search finds them only in a short game."""
@@ -193,16 +203,12 @@ class _Engine:
         first = RunJob(target, 1, each, "search", self.plan.methods, tuple(starts))
         jobs = [first, replace(first, number=2, starts=())]
         if target.hints_optional:  # even a uniform hint may do less harm than none
-            plain = RunJob(
-                target.without_hints(), 3, int(shares.WITHOUT_HINTS * each), "search", first.methods
-            )
-            jobs.append(plain)
+            days = int(shares.WITHOUT_HINTS * each)
+            jobs.append(RunJob(target.without_hints(), 3, days, "search", first.methods))
         self.run_errors, records = map(list, zip(*self._run(jobs), strict=True))
         if finishing:
             leader = jobs[int(np.argmax(self.run_errors))].target
-            scripts = [
-                each["script"] for job, each in zip(jobs, records, strict=True) if job.target is leader
-            ]
+            scripts = [records[n]["script"] for n, job in enumerate(jobs) if job.target is leader]
             phases = [each for each in self.attacks if each.kind == "phases" and not leader.choices.wide]
             days = self._searching_days()
             self._run([RunJob(leader, 0, days, "finish", starts=tuple(phases), scripts=tuple(scripts))])
@@ -225,9 +231,8 @@ class _Engine:
             finds, self.tries = job.finds(record), self.tries + record["tries"]
             self.attacks += finds
             finds = finds[-1:] if self.plan.only_sequences else finds
-            best = self._strongest(
-                finds, self.budget.share(shares.RACING) / 5, "ranking", job.number, unlisted
-            )
+            racing = self.budget.share(shares.RACING) / 5
+            best = self._strongest(finds, racing, "ranking", job.number, unlisted)
             results.append((self.race.mean(best), record))
         return results
 
@@ -250,10 +255,12 @@ class _Engine:
         if readable and beside:
             readable_error = race.measure(readable, days // 4)[0].mean
         budget.spend("measuring", race.days - before, error)
+        highest = self.target.game.metric.scorer.highest(self.target.game.n_outcomes)
+        if highest is not None and interval[0] >= highest - _MET and not self.plan.only_sequences:
+            ceiling = Ceiling(highest, "trivial", exact=True)
         long_enough = self.tries >= max(_FEWEST_TRIES, _FEWEST_TRIES_A_DAY * self.target.game.horizon)
-        draws_matter = bool(sequence and race.is_random(sequence)) or (
-            attack is sequence and interval[0] < error
-        )
+        varies = sequence is not None and race.is_random(sequence)
+        draws_matter = varies or (attack is sequence and interval[0] < error)
         return Found(
             attack, error, interval, finds, readable, readable_error, ceiling, tried_all, self.run_errors,
             long_enough, draws_matter, budget.steps, self.curve, games,

@@ -36,7 +36,7 @@ class Race:
                 due, games = [each for each in due if each not in self._errors], 1
             self._errors |= {each: self._play(each, games, "race") for each in due}
             lead = max(map(self.mean, attacks)) - _TIE
-            attacks = [each for each in attacks if not self._estimate(each).interval[1] < lead]
+            attacks = [each for each in attacks if self._may_reach(each, lead)]
             if games == 1:
                 break
         return next(each for each in attacks if self.mean(each) >= lead)
@@ -60,6 +60,10 @@ class Race:
     def cost(self, attack: Attack) -> int:
         """The forecaster's days in one game."""
         return self.target.game.horizon * (1 + self.target.traits.twinned + COPIES * attack.samples_copies)
+
+    def _may_reach(self, attack: Attack, error: float) -> bool:
+        mean, (_, high) = self._estimate(attack)
+        return mean >= error or not high < error  # one game gives no interval
 
     def _needs(self, attack: Attack, games: int) -> bool:
         played = len(self._errors.get(attack, ()))

@@ -1,12 +1,13 @@
 """One run of the search: methods that fail in different ways, each starting from the others' finds."""
 
 from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from calibgym.errors import PlayerError
 from calibgym.game.batch import BatchAdversary
 from calibgym.players.adversaries.phases import Phases
 from calibgym.players.adversaries.rule import Rule
@@ -37,7 +38,7 @@ _SHARES = {"rule": (0.08, 4_000), "phases": (0.12, 4_000), "beam": (0.07, 2_100)
 _SHARES |= {"archive": (0.12, 10**9)}
 _SECOND_SHARES = {"rule": (0.15, 8_000), "phases": (0.4, 12_000), "archive": (0.35, 10**9)}
 _CLIMBING = 1.015  # a method has a second turn if its first raised the run's error by this factor
-_NEAR = 0.98
+_NEAR = 0.98  # phases with this share of the best error go on in the finish
 _SHORT_SHARE, _SHORT_GAMES = 0.25, (200, 4_000)
 _WEIGHTS_SHARE = 0.7  # of what is left
 _JUDGING_SHARE, _MOST_JUDGING_GAMES = 0.04, 1_000  # for each method, where the score is random
@@ -72,9 +73,8 @@ class Run:
         if scorer.forecaster.bias_matrix(scorer.game) is not None:  # its own search does better than these
             self.methods = [name for name in self.methods if name not in ("beam", "archive")]
         with self._step("starts") as found:
-            found.append(
-                scored(scorer, np.concatenate([scripted_starts(scorer), given_starts(scorer, starts)]), 2)
-            )
+            sequences = np.concatenate([scripted_starts(scorer), given_starts(scorer, starts)])
+            found.append(scored(scorer, sequences, 2))
         if "annealing" in self.methods and matrix_decides(scorer.forecaster, scorer.game):
             self._find_readable(starts)
             if self._on_the_matrix():
@@ -99,10 +99,8 @@ class Run:
         scorer, phases = self.scorer, [each for each in starts if isinstance(each, Phases)]
         with self._step("starts") as found:
             found.append(scored(scorer, sequences, 2))
-        if (
-            phases
-            and scored(scorer, given_starts(scorer, phases), 1).errors.max() >= _NEAR * self.pool.errors[0]
-        ):
+        near = _NEAR * self.pool.errors[0]
+        if phases and scored(scorer, given_starts(scorer, phases), 1).errors.max() >= near:
             games = min(scorer.games_until(self.days) * 2 // 3, _SECOND_SHARES["phases"][1])
             with self._step("phases") as found:
                 found.append(self._evolve_phases(PhaseSearch(scorer, phases), games))
@@ -132,10 +130,8 @@ class Run:
         alone = {method: (1 / len(self.methods), 10**9)}
         for shares in (_SHARES, _SECOND_SHARES) if "annealing" in self.methods else (alone,):
             share, most = shares.get(method, (0, 0))
-            games, before = (
-                min(int(share * self._games), most, self.scorer.games_until(self.days)),
-                self.pool.errors[0],
-            )
+            games = min(int(share * self._games), most, self.scorer.games_until(self.days))
+            before = self.pool.errors[0]
             if games < _FEWEST_GAMES:
                 return
             with self._step(method) as found:
@@ -145,11 +141,9 @@ class Run:
 
     def _anneal(self, method: str, stage: Stage, share: float) -> None:
         scorer = self.scorer
-        share *= 1 - _JUDGING_SHARE * self._games / max(1, scorer.games_until(self.days)) * scorer.noisy
+        left = scorer.games_until(self.days) - _JUDGING_SHARE * self._games * scorer.noisy
         with self._step(method) as found:
-            found.append(
-                stage(scorer, self._moves, self.pool, max(0, int(share * scorer.games_until(self.days))))
-            )
+            found.append(stage(scorer, self._moves, self.pool, max(0, int(share * left))))
 
     def _evolve_phases(self, search: PhaseSearch, games: int) -> Pool:
         self.readable["phases"], pool = search.run(games)
@@ -179,7 +173,8 @@ class Run:
         levels: HintLevels = "any" if scorer.choices.any_hints else scorer.choices.hint_levels
         inner = SequenceScorer(scorer.forecaster, Choices(short, levels), scorer.seed, lambda *_: None)
         run = Run(inner, games * short.horizon, [name for name in READABLE if name in self.methods])
-        run.search([])
+        with suppress(PlayerError):  # a user's class may refuse another horizon
+            run.search([])
         scorer.charge(inner.days)
         return [batch_adversary(spec) for spec in run.readable.values()]
 
@@ -192,11 +187,8 @@ class Run:
             return False
         with self._step("on the weights") as found:
             with scorer.scoring(f"pseudo_{metric}"):
-                run = Run(
-                    scorer,
-                    scorer.days + int(_WEIGHTS_SHARE * (self.days - scorer.days)),
-                    set(self.methods) - {"rule"},
-                )
+                days = scorer.days + int(_WEIGHTS_SHARE * (self.days - scorer.days))
+                run = Run(scorer, days, set(self.methods) - {"rule"})
                 run.search(starts)
             self.readable |= run.readable
             found.append(scored(scorer, run.pool.sequences, 2))
@@ -214,10 +206,8 @@ class Run:
     def _judged(self, finds: Pool) -> Pool:
         """The best of a method's finds under a random score, with an error that owes little to luck."""
         scorer = self.scorer
-        games = (
-            min(int(_JUDGING_SHARE * self._games), _MOST_JUDGING_GAMES, scorer.games_until(self.days)) // 2
-        )
-        if games < 2:
+        allowed = min(int(_JUDGING_SHARE * self._games), _MOST_JUDGING_GAMES, scorer.games_until(self.days))
+        if (games := allowed // 2) < 2:
             return finds
         return scored(scorer, winner(scorer, finds, scorer.days + games * scorer.game.horizon)[None], games)
 

@@ -5,6 +5,7 @@ import numbers
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -76,7 +77,7 @@ def check_bound(
 
     >>> check_bound("frequency", 1.1, n_outcomes=2, horizons=16).round(3)
        horizon  error  bound verdict
-    0       16  1.067    1.1  proved
+    0       16  1.068    1.1  proved
     """
     options = Options(seed, metric, attributes, budget, None, jobs, executor, progress)
     rows = list(judge(forecaster, bound, n_outcomes, horizons, options, state))
@@ -138,19 +139,21 @@ class _Series:
     """Attacks one game after another, and hands each one's short attacks on to the next."""
 
     def __init__(
-        self, first: Target, options: Options, runner: Runner, state: Callable[[Any], object] | None
+        self, last: Target, options: Options, runner: Runner, state: Callable[[Any], object] | None
     ) -> None:
-        self._first, self._options, self._runner, self._state = first, options, runner, state
+        self._last, self._options, self._runner, self._state = last, options, runner, state
         self._carried: list[list[Attack]] = []
 
     def attack(self, game: Game) -> tuple[Target, Found]:
-        forecaster, seed = self._first.forecaster, derive_seed(self._options.seed, game.horizon)
-        target = probe(forecaster, game, seed, traits=replace(self._first.traits, games=0))
+        forecaster, seed = self._last.forecaster, derive_seed(self._options.seed, game.horizon)
+        known = replace(self._last.traits, games=0) if game.horizon > _LONGEST_SHORT else None
+        target = self._last = probe(forecaster, game, seed, traits=known)
         days = self._options.budget or claim_budget(target)
         short = game.horizon <= _LONGEST_SHORT or days >= _FEWEST_SEARCHED_GAMES * game.horizon
         rehearsal = replace(game, horizon=_REHEARSAL)
         if not (short or self._carried or misfit([forecaster], rehearsal)):
-            self.attack(rehearsal)
+            with suppress(PlayerError):  # a user's class may refuse another horizon
+                self.attack(rehearsal)
         starts = {each.name: each for some in self._carried[-2:] for each in some}.values()
         find = partial(
             find_worst, target, days, starts=starts,

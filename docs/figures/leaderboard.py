@@ -8,7 +8,6 @@ import argparse
 import itertools
 import math
 import sys
-import tempfile
 import warnings
 from collections.abc import Iterator
 from functools import partial
@@ -27,16 +26,14 @@ from calibgym.players.forecasters.grid_biases import default_resolution
 from calibgym.players.registry import FORECASTERS
 from calibgym.players.sizing import misfit
 from calibgym.players.specs import batch_forecaster
-from calibgym.search.rules import learn_rule
 
 PAGE = Path(__file__).parents[1] / "leaderboard.md"
 MARKER = "<!-- leaderboard.py writes everything below this line. -->"
 METRICS = ("dce", "smooth", "vcdl", "vcal")
 # For each number of outcomes and horizon, the days that an attack may play.
-DAYS = {(2, 64): 500_000, (2, 256): 1_000_000, (4, 256): 500_000, (16, 256): 150_000}
+DAYS = {(2, 64): 1_000_000, (2, 256): 2_000_000, (4, 256): 1_000_000, (16, 256): 300_000}
 OURS = ("potential", "guarded", "calibrated", "linear")  # made or tuned here, so they get twice the days
-READ_HINTS = ("truthful", "calibeating", "platt", "calibrated", "guarded")
-GAMES, GROWTH_GAMES = 256, 32  # fresh ones, on which `worst` is measured
+GROWTH_GAMES = 32  # fresh ones, on which `worst` is measured
 
 GROWTH_METRICS, GROWTH_HORIZONS, GROWTH_DAYS = ("vcdl", "vcal"), (64, 256, 1024, 4096), 1_000_000
 CELL = ["n_outcomes", "horizon", "forecaster", "metric"]
@@ -54,47 +51,10 @@ class Found(NamedTuple):
 
 
 def worst(name: str, game: Game, days: int, seed: int) -> Found:
-    size = game.n_outcomes, game.horizon
-    row = calibgym.tournament(name, "worst", *size, GAMES, seed, metric=game.metric, budget=days).iloc[0]
-    if row.status != "ok":
-        raise SystemExit(f"the attack on {name} failed: {row.to_dict()}")
-    return Found(row.attack, row.error, (row.high - row.low) / 2, row.ece)
-
-
-def rule(name: str, game: Game, days: int, seed: int) -> Found:
-    found = learn_rule(batch_forecaster(name), game, seed, budget=days)
-    return Found(found.spec, found.error, (found.interval[1] - found.interval[0]) / 2)
-
-
-def best_response(name: str, game: Game, days: int, seed: int) -> Found:
-    levels = "any" if name in READ_HINTS else 0
-    found = calibgym.best_response(
-        name, game.n_outcomes, game.horizon, seed, metric=game.metric, budget=days, hint_levels=levels
-    )
-    attack = "best_response" + " (chosen hints)" * bool(levels)
-    return Found(attack, found.error, (found.interval[1] - found.interval[0]) / 2)
-
-
-def stress_test(name: str, game: Game, days: int, seed: int) -> Found:
-    size = game.n_outcomes, game.horizon
-    result = calibgym.stress_test(name, *size, seed=seed, metric=game.metric, budget=days, compare=False)
-    if result.failed:
-        raise SystemExit(f"attacks on {name} failed: {result.failed}")
-    top = result.worst
-    found = Found(top.adversary, top.error, (top.interval[1] - top.interval[0]) / 2, top.ece)
-    if game.metric == "dce" and result.ceiling:
-        return found._replace(ceiling=result.ceiling.error, exact=result.ceiling.exact)
-    return found
-
-
-def train(name: str, game: Game, days: int, seed: int) -> Found:
-    """The trained agent, or the short search that starts from its game if that forces more."""
-    with tempfile.TemporaryDirectory() as folder:
-        size = game.n_outcomes, game.horizon
-        result = calibgym.train(name, *size, seed, metric=game.metric, steps=days, out=folder)
-    if result.search is not None and result.search > result.interval[1]:
-        return Found("best_response (from a trained agent)", result.search, math.nan)
-    return Found("trained agent", result.error, (result.interval[1] - result.interval[0]) / 2)
+    found = calibgym.worst_case(name, game.n_outcomes, game.horizon, seed, metric=game.metric, budget=days)
+    attack = found.readable if found.readable_error == found.error else "worst_case"
+    margin = (found.interval[1] - found.interval[0]) / 2
+    return Found(attack, found.error, margin, ceiling=found.ceiling or math.nan, exact=found.exact)
 
 
 def play(attack: str, name: str, game: Game, days: int, seed: int) -> Found:
@@ -103,9 +63,6 @@ def play(attack: str, name: str, game: Game, days: int, seed: int) -> Found:
     played = calibgym.play(name, attack, game.n_outcomes, game.horizon, games, seed, metric=game.metric)
     error, (low, high) = estimate(played.error)
     return Found(attack, error, (high - low) / 2, played.ece.mean())
-
-
-METHODS = {method.__name__: method for method in (worst, rule, best_response, stress_test, train)}
 
 
 def guarantee(name: str, game: Game) -> float:
@@ -129,7 +86,7 @@ def attacks(
         if misfit([batch_forecaster(name)], game := Game(*size, metric)):
             continue
         budget = days[size] * (2 if name in OURS else 1)
-        found = METHODS.get(method, partial(play, method))(name, game, budget, seed)
+        found = (worst if method == "worst" else partial(play, method))(name, game, budget, seed)
         if math.isnan(found.ceiling):
             found = found._replace(ceiling=guarantee(name, game))
         print(f"{game}, {name}: {metric} {found.error:.4f}, by {found.attack}", file=sys.stderr)
@@ -210,7 +167,7 @@ def redraw(page: Path) -> None:
 
 def main(page: Path, arguments: list[str]) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    methods = f"{', '.join(METHODS)}, growth, or an adversary to play; with none, it only redraws"
+    methods = "worst, growth, or an adversary to play; with none, it only redraws"
     parser.add_argument("method", nargs="?", help=methods)
     parser.add_argument("--forecasters", nargs="+", default=list(FORECASTERS))
     parser.add_argument("--metrics", nargs="+")

@@ -25,6 +25,7 @@ PARTS = {
     "vector": speed.measure_vector,
     "overhead": overhead.measure,
     "search": searching.measure,
+    "worst_case": searching.measure_worst_case,
     "proofs": proofs.measure,
     "training": training.measure,
     "scale": scale.measure,

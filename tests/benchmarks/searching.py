@@ -1,5 +1,6 @@
 """What a day of search costs, as a ratio to the time that the forecaster takes when it is driven by hand."""
 
+import resource
 import time
 
 import numpy as np
@@ -20,6 +21,22 @@ def measure(rounds=15):
         ("a day of search, to the batch Markov's own time", _ratio(yardsticks.Markov, _batch, rounds, 8)),
         ("a day of search, to the plain Markov's own time", _ratio(_PLAIN, _plain, rounds, 2)),
     ]
+
+
+def measure_worst_case(budget=None):
+    """A default run, with all its methods. Its target is under a minute and 1 GB."""
+    rows = []
+    for name, spec, by_hand in ("batch", yardsticks.Markov, _batch), ("plain", _PLAIN, _plain):
+        outcomes = np.random.default_rng(0).integers(2, size=(256, _GAME.horizon))
+        started = time.process_time()
+        days = calibgym.worst_case(spec, 2, _GAME.horizon, budget=budget).attacks.days.sum()
+        between = time.process_time()
+        by_hand(calibgym.make_forecaster(spec), outcomes)
+        own = (time.process_time() - between) / outcomes.size * days
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
+        figures = f"{(between - started) / own:.1f}×; {between - started:.0f} s, the process at {peak} MB"
+        rows.append((f"worst_case, to the {name} Markov's own time", figures))
+    return rows
 
 
 def _ratio(spec, by_hand, rounds, batches):

@@ -36,11 +36,11 @@ def test_the_script_keeps_the_introduction_and_each_cells_highest_attack(script,
 
     def run(method, names, days):
         script["main"](page, f"{method} --forecasters {names} --metrics dce --size 3 6 --days {days}".split())
-        return re.findall(r"\| `(\w+)` \| ([\d.]+)", page.read_text("utf-8"))
+        return re.findall(r"\| `(\w+)` \| \**([\d.]+)", page.read_text("utf-8"))
 
     strong = run("worst", "uniform hedging potential", 20_000)
     assert [name for name, _ in strong] == ["potential", "uniform"] and strong[1][1] == "1.333"
-    assert run("best_response", "potential", 1) == run("stress_test", "uniform", 100) == strong
+    assert run("greedy", "potential", 1) == run("iid", "uniform", 100) == strong
     assert page.read_text("utf-8").startswith("Introduction") and "stale" not in page.read_text("utf-8")
     assert pd.read_csv(page.with_suffix(".csv")).searched_days.tolist() == [20_000, 40_000, 2, 100]
 
@@ -48,7 +48,7 @@ def test_the_script_keeps_the_introduction_and_each_cells_highest_attack(script,
 def test_the_picture_has_a_grid_only_where_it_fits_and_no_worst_case_below_the_floor(root, tmp_path):
     main = runpy.run_path(str(root / "docs/figures/dimension.py"))["main"]
     main.__globals__["NANOSECONDS"].update(dict.fromkeys(main.__globals__["NANOSECONDS"], 10**6))
-    main.__globals__["default_budget"] = lambda *_: 200
+    main.__globals__["standard_days"] = lambda *_: 200
     main(tmp_path / "d.png", [calibgym.Game(2, 8), calibgym.Game(64, 8)], [calibgym.Game(2, 8)], jobs=1)
     errors = pd.read_csv(tmp_path / "d.csv").set_index(["n_outcomes", "line"]).dce
     assert "potential" in errors[2] and "potential" not in errors[64]

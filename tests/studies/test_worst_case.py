@@ -4,6 +4,7 @@ import warnings
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -11,6 +12,7 @@ from pandas.testing import assert_frame_equal
 
 import calibgym
 from calibgym import CalibgymError, worst_case
+from calibgym.theory.ceiling import Ceiling
 from tests import users_players, yardsticks
 from tests.stand_ins import Log
 
@@ -70,6 +72,29 @@ def test_state_makes_a_proof_possible_and_a_wrong_one_is_refused():
     assert worst_case(Drifting, 2, 24, budget=20_000, state=lambda f: f.ones).exact
     with pytest.raises(CalibgymError, match="no known ceiling"):
         worst_case(Drifting, 2, 24, budget=20_000, state=lambda f: 0)
+
+
+def test_a_proof_that_an_attack_contradicts_is_withdrawn(monkeypatch):
+    false = Ceiling(0.5, "branch and bound", exact=True, outcomes=np.zeros(24, int))
+    monkeypatch.setattr("calibgym.attack.engine.try_proof", lambda *_: (false, 0))
+    found = worst_case(Drifting, 2, 24, budget=20_000)
+    assert found.error > 0.5 and found.ceiling is None and not found.exact and 2 in set(found.attacks.run)
+    with pytest.raises(CalibgymError, match="state leaves out"):
+        worst_case(Drifting, 2, 24, budget=20_000, state=lambda f: f.ones)
+
+
+def test_the_highest_possible_error_needs_no_proof():
+    found = worst_case("truthful", 2, 4, budget=4000)
+    assert (found.ceiling, found.exact) == (2, True)
+
+
+def test_a_class_that_refuses_other_horizons_is_attacked_at_its_own():
+    class Particular(yardsticks.Mended):
+        def begin(self, n):
+            assert self.horizon == 1024
+            super().begin(n)
+
+    assert worst_case(Particular, 2, 1024, budget=700_000).error > 0.2
 
 
 def test_a_ceiling_that_is_not_met_is_given_beside_the_figure():
@@ -167,8 +192,9 @@ def test_out_resumes_on_other_workers_and_is_then_an_adversary():
 def test_dask_gives_the_same_result(tmp_path):
     distributed = pytest.importorskip("distributed")
     with distributed.LocalCluster(
-        n_workers=1, threads_per_worker=2, processes=False, host="127.0.0.1", protocol="tcp", dashboard_address=None,
-        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"}, local_directory=tmp_path,
+        n_workers=1, threads_per_worker=2, processes=False, host="127.0.0.1", protocol="tcp",
+        dashboard_address=None, local_directory=tmp_path,
+        scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
     ) as cluster:  # fmt: skip
         remote = worst_case(yardsticks.Mended, 2, 32, budget=30_000, executor=cluster.scheduler_address)
     assert_same(remote, worst_case(yardsticks.Mended, 2, 32, budget=30_000))

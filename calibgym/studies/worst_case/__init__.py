@@ -4,6 +4,7 @@ import os
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -19,6 +20,7 @@ from calibgym.game.definition import Attributes, Game
 from calibgym.jobs.runner import Runner, open_runner
 from calibgym.jobs.saved import stored_settings
 from calibgym.metrics.registry import MetricSpec
+from calibgym.players.adversaries.sequence import Sequence
 from calibgym.players.sizing import choose_game
 from calibgym.players.specs import WORST_CASE, PlayerSpec, batch_adversary, batch_forecaster, name_of
 from calibgym.search.choices import HintLevels
@@ -131,6 +133,5 @@ def _starts(
             attacks.append(Attack.given(batch_adversary(each, seed), game))
     for attack in attacks:
         adversary = attack.adversary(forecaster)
-        days = min(game.horizon, adversary.own_size(game.n_outcomes)[1] or game.horizon)
-        adversary.check(Game(game.n_outcomes, days, game.metric, game.attributes))
+        adversary.check(replace(game, horizon=1) if isinstance(adversary, Sequence) else game)
     return attacks

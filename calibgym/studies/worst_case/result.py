@@ -102,6 +102,7 @@ def _figure(found: Found, target: Target, name: str) -> str:
 
 def _trust(found: Found, target: Target, budget: int) -> list[str]:
     traits, ceiling, lines = target.traits, found.ceiling, []
+    steady = not found.draws_matter and found.interval[0] == found.interval[1]
     runs = joined(f"{error:.4f}" for error in found.run_errors[:3]) if found.run_errors else ""
     searches = f"{'Two' if len(found.run_errors) == 2 else 'Three'} independent searches reached {runs}"
     if found.exact:
@@ -110,7 +111,7 @@ def _trust(found: Found, target: Target, budget: int) -> list[str]:
         lines.append("That figure has settled, since every sequence was tried.")
     elif found.settled:
         lines.append(f"That figure has settled, but is not proved. {searches}.")
-        lines.append("A settled figure is usually within 3% of the worst that any search finds.")
+        lines += ["A settled figure is usually within 3% of the worst that any search finds."] * steady
     else:
         lines.append("That figure has not settled, so the worst case may be well above it.")
         if found.tried_all:
