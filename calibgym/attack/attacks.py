@@ -14,6 +14,8 @@ from calibgym.players.adversaries.rule import Rule
 from calibgym.players.adversaries.sequence import Sequence
 from calibgym.players.specs import batch_adversary, name_of
 from calibgym.search.choices import Choices
+from calibgym.search.phases import MOST_PHASES, phases_spec
+from calibgym.search.wording.patterns import runs_of
 
 Kind = Literal["scripted", "given", "rule", "phases", "sequence"]
 SEARCH = "best_response"  # what tables call a sequence that was searched for
@@ -56,6 +58,16 @@ class Attack:
     def spec(self) -> str | None:
         """The text that plays it, if it has one. A sequence has its moves in its record."""
         return spec_of(self.name) if self.kind == "scripted" else None if self.player else self.name
+
+    def as_phases(self) -> "Attack | None":
+        """A sequence of outcomes alone that has only a few runs, as phases."""
+        if self.kind != "sequence" or self.sequence.contexts is not None or self.sequence.hints is not None:
+            return None
+        played, lengths = runs_of(self.sequence.outcomes)
+        schedule = tuple(
+            ((i,), end) for i, end in zip(played.tolist(), lengths.cumsum().tolist(), strict=True)
+        )
+        return Attack("phases", phases_spec(schedule)) if len(schedule) <= MOST_PHASES else None
 
     def adversary(self, forecaster: BatchForecaster) -> BatchAdversary:
         """Some scripted attacks hold copies of the forecaster."""

@@ -14,6 +14,7 @@ MAX_BUDGET = 10**13
 
 # Of the whole budget, at most. The searches have the rest, and whatever these leave.
 SCRIPTS, PROOF, RACING, MEASURING = 0.06, 0.2, 0.03, 0.02
+RANDOM_FACTOR = 3  # racing and measuring get this many times as much where the score is random
 FINISH = 0.2  # of the searches' days, to go on from the best of the runs
 WITHOUT_HINTS = 0.5  # a run that gives no hints is this long beside one that does
 READABLE_AFTER_PROOF = 0.05

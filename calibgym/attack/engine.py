@@ -31,6 +31,7 @@ RunJobs = Callable[[Mapping[Key, RunJob]], Mapping[Key, Record]]
 
 AGREEMENT = 0.015  # of the error: how far below it a run may end, and still agree
 _FEWEST_TRIES, _FEWEST_TRIES_A_DAY = 400, 12  # shorter runs may agree just because neither got anywhere
+_WIDEST_MARGIN = 0.05  # of the error: with a wider interval, anything would seem to agree
 _FEWEST_FINISHING_GAMES, _MOST_READABLE_GAMES = 32, 8_000
 _MET = 1e-8  # a ceiling allows for rounding
 
@@ -66,7 +67,8 @@ class Found:
     @property
     def runs_agree(self) -> bool:
         """Whether two runs ended near the final error, which also shows that the finish gained little."""
-        return sum(error >= (1 - AGREEMENT) * self.interval[0] - _MET for error in self.run_errors) >= 2
+        low, high = (1 - AGREEMENT) * self.interval[0] - _MET, (1 + AGREEMENT) * self.interval[1] + _MET
+        return sum(low <= error <= high for error in self.run_errors) >= 2
 
     @property
     def settled(self) -> bool:
@@ -127,6 +129,7 @@ class _Engine:
         self.curve: list[tuple[int, float]] = []
         self.run_errors: list[float] = []
         self.tries = 0
+        self._caution = shares.RANDOM_FACTOR if target.traits.random else 1
 
     def find(self, given: list[Attack], state: Callable[[Any], object] | None) -> Found:
         target, budget, plan = self.target, self.budget, self.plan
@@ -231,14 +234,15 @@ class _Engine:
             finds, self.tries = job.finds(record), self.tries + record["tries"]
             self.attacks += finds
             finds = finds[-1:] if self.plan.only_sequences else finds
-            racing = self.budget.share(shares.RACING) / 5
+            racing = self.budget.share(self._caution * shares.RACING) / 5
             best = self._strongest(finds, racing, "ranking", job.number, unlisted)
             results.append((self.race.mean(best), record))
         return results
 
     def _measured(self, ceiling: Ceiling | None, tried_all: bool) -> Found:
         race, budget, before = self.race, self.budget, self.race.days
-        days, finds = budget.share(shares.RACING) / 10, {}
+        days, finds = max(0, budget.left - self._measuring_days()) / 6, {}
+        self.attacks += [phases for each in self.attacks if (phases := each.as_phases())]
         for kind in ("phases", "rule", "sequence"):
             if of_kind := [each for each in self.attacks if each.kind == kind]:
                 finds[kind] = race.strongest(of_kind, days)
@@ -247,18 +251,21 @@ class _Engine:
         others = [each for each in self.attacks if each.kind in ("scripted", "given")]
         sequence = finds.get("sequence")
         rivals = [sequence] if self.plan.only_sequences else [readable, sequence, *others]
-        attack = race.strongest([each for each in rivals if each], days)
-        days = max(0, min(budget.share(shares.MEASURING), budget.left - (race.days - before)))
+        attack = race.strongest([each for each in rivals if each], 2 * days)
+        days = max(0, min(self._measuring_days(), budget.left - (race.days - before)))
         beside = readable is not None and readable is not attack and race.is_random(readable)
         (error, interval), games = race.measure(attack, days * 3 // 4 if beside else days)
         readable_error = None if readable is None else error if readable is attack else race.mean(readable)
         if readable and beside:
-            readable_error = race.measure(readable, days // 4)[0].mean
+            other, other_games = race.measure(readable, days // 4)
+            if (readable_error := other.mean) > interval[1] and not self.plan.only_sequences:
+                attack, (error, interval), games = readable, other, other_games  # luck had lost it the race
         budget.spend("measuring", race.days - before, error)
         highest = self.target.game.metric.scorer.highest(self.target.game.n_outcomes)
         if highest is not None and interval[0] >= highest - _MET and not self.plan.only_sequences:
             ceiling = Ceiling(highest, "trivial", exact=True)
         long_enough = self.tries >= max(_FEWEST_TRIES, _FEWEST_TRIES_A_DAY * self.target.game.horizon)
+        long_enough &= interval[1] - error <= _WIDEST_MARGIN * abs(error)
         varies = sequence is not None and race.is_random(sequence)
         draws_matter = varies or (attack is sequence and interval[0] < error)
         return Found(
@@ -274,10 +281,16 @@ class _Engine:
         self.budget.spend(method, self.race.days - before + unlisted, self.race.mean(best), run)
         return best
 
+    def _measuring_days(self) -> int:
+        return self.budget.share(self._caution * shares.MEASURING)
+
     def _searching_days(self) -> int:
         """What is left, less what racing and measuring will need."""
         horizon = self.target.game.horizon * (1 + self.target.traits.twinned)
-        kept = max(self.budget.share(shares.RACING + shares.MEASURING), 3 * FEWEST_FRESH_GAMES * horizon)
+        kept = max(
+            self.budget.share(self._caution * (shares.RACING + shares.MEASURING)),
+            3 * FEWEST_FRESH_GAMES * horizon,
+        )
         return max(1, self.budget.left - kept)
 
 

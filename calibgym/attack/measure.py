@@ -14,7 +14,7 @@ from calibgym.randomness.seeds import derive_seed
 
 _RACE_GAMES = (2, 8, 32, 128)
 FEWEST_FRESH_GAMES, _STEADY_GAMES, _MOST_FRESH_GAMES = 8, 64, 1_000
-_TIE = 1e-9
+_TIE, _DOUBT = 1e-9, 2  # the second is in standard errors
 
 
 class Race:
@@ -25,21 +25,22 @@ class Race:
         self._errors: dict[Attack, np.ndarray] = {}
 
     def strongest(self, attacks: Sequence[Attack], days: float = np.inf) -> Attack:
-        """Each plays at least once. Those that may be the strongest play more, while the days last.
-
-        The first wins a tie.
+        """Each plays at least once. Those that may be the strongest play more, the likeliest first, while
+        the days last. One that had few games must lead by more, and the first wins a tie.
         """
         stop = self.days + days
+        new = [each for each in attacks if each not in self._errors]
+        first = 2 if self.days + 2 * sum(map(self.cost, new)) <= stop else 1
+        self._errors |= {each: self._play(each, first, "race") for each in new}
         for games in _RACE_GAMES:
-            due = [each for each in attacks if self._needs(each, games)]
-            if self.days + games * sum(map(self.cost, due)) > stop:
-                due, games = [each for each in due if each not in self._errors], 1
-            self._errors |= {each: self._play(each, games, "race") for each in due}
             lead = max(map(self.mean, attacks)) - _TIE
             attacks = [each for each in attacks if self._may_reach(each, lead)]
-            if games == 1:
-                break
-        return next(each for each in attacks if self.mean(each) >= lead)
+            for each in sorted(attacks, key=self.mean, reverse=True):
+                if self._needs(each, games) and self.days + games * self.cost(each) <= stop:
+                    self._errors[each] = self._play(each, games, "race")
+        spread = max((self._errors[each].std(ddof=1) for each in attacks if self.is_random(each)), default=0)
+        merits = [self.mean(each) - _DOUBT * spread * self._luck(each) for each in attacks]
+        return next(each for each, merit in zip(attacks, merits, strict=True) if merit >= max(merits) - _TIE)
 
     def mean(self, attack: Attack) -> float:
         return self._estimate(attack).mean
@@ -65,8 +66,13 @@ class Race:
         mean, (_, high) = self._estimate(attack)
         return mean >= error or not high < error  # one game gives no interval
 
+    def _luck(self, attack: Attack) -> float:
+        """Its mean's standard error, for each unit of a game's spread."""
+        games = len(self._errors[attack])
+        return float(games**-0.5) if games < 2 or self.is_random(attack) else 0.0
+
     def _needs(self, attack: Attack, games: int) -> bool:
-        played = len(self._errors.get(attack, ()))
+        played = len(self._errors[attack])
         return played < 2 or (played < games and self.is_random(attack))
 
     def _estimate(self, attack: Attack) -> Estimate:

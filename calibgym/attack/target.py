@@ -19,6 +19,7 @@ from calibgym.game.streams import sample
 from calibgym.limits import check_memory
 from calibgym.players.adversaries.false_hints import confident_hints
 from calibgym.players.adversaries.sequence import Sequence
+from calibgym.players.estimates import SAME_SCORE
 from calibgym.players.play import play_games
 from calibgym.players.users.lifted import LiftedForecaster
 from calibgym.randomness.seeds import derive_seed
@@ -34,6 +35,7 @@ class Traits:
     """`repeats` says that one seed gave one game, and `needs_hints` is what it raised without a hint.
 
     A `twinned` forecaster may be drawing in secret, so it is played beside a copy. The probe took `games`.
+    A `random` one is expected to give one sequence different errors.
     """
 
     private: bool = False
@@ -42,6 +44,8 @@ class Traits:
     needs_hints: str | None = None
     twinned: bool = False
     games: int = 0
+    hides_draws: bool = False
+    random: bool = False
 
 
 @dataclass(frozen=True)
@@ -89,7 +93,7 @@ def check_search(choices: Choices) -> None:
 
 def traits_of(forecaster: BatchForecaster, game: Game, seed: int, second_look: bool = True) -> Traits:
     """It reads hints if the same days go otherwise with them than without."""
-    seen: list[tuple[bool, bool]] = []
+    seen: list[tuple[bool, ...]] = []
 
     def play(outcomes: np.ndarray, hints: np.ndarray | None) -> tuple[float, ...] | str:
         """The game's figures, or why it failed."""
@@ -104,9 +108,10 @@ def traits_of(forecaster: BatchForecaster, game: Game, seed: int, second_look: b
                 player, Sequence(outcomes, hints=hints), game, 1, derive_seed(seed, "probe"), look
             )
         except PlayerError as error:
-            seen.append((False, False))
+            seen.append((False,) * 4)
             return str(error)
-        seen.append((player.plays_private, any(twins)))
+        mixes = abs(errors["dce"][0] - errors["ece"][0]) > SAME_SCORE
+        seen.append((player.plays_private, any(twins), player.hides_draws, mixes))
         return tuple(errors[name][0] for name in ("dce", "ece", "brier"))
 
     for outcomes, hints in _hinted_games(game):
@@ -115,8 +120,9 @@ def traits_of(forecaster: BatchForecaster, game: Game, seed: int, second_look: b
             break
     repeats = play(outcomes, hints) == hinted
     needs_hints = plain if isinstance(plain, str) and not isinstance(hinted, str) else None
-    private, twinned = map(any, zip(*seen, strict=True))
-    return Traits(private, repeats, hinted != plain, needs_hints, twinned, len(seen))
+    private, twinned, hides_draws, mixes = map(any, zip(*seen, strict=True))
+    random = private or (mixes and not game.metric.scorer.pseudo)
+    return Traits(private, repeats, hinted != plain, needs_hints, twinned, len(seen), hides_draws, random)
 
 
 def _hinted_games(game: Game) -> Iterator[tuple[np.ndarray, np.ndarray]]:

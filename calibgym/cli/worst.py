@@ -30,7 +30,8 @@ def run(
     metric: options.Metric = "dce",
     bound: Annotated[
         str | None,
-        Option("--bound", help="A claimed error per day, such as '2*T**(-1/3)'. Exit with 1 if it is false."),
+        Option("--bound", help="A claimed error per day, such as '2*T**(-1/3)'. Exit with 1 if it is false. "
+               "It does not go with --out or --start."),
     ] = None,
     budget: Annotated[
         int | None, Option("--budget", help="Days that the forecaster may play. Default: about a minute's.")
@@ -75,6 +76,10 @@ def run(
         _show(result.summary, result.readable)
     if out is not None:
         note(f"the picture is {out / 'worst.png'}, and the folder {out} now plays as an adversary")
+        if not result.settled:
+            note(
+                f"to go on from it, run again with --budget {4 * result.budget} --start {out} and a new --out"
+            )
     return 0
 
 

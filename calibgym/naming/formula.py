@@ -21,7 +21,11 @@ def value_of(formula: str, horizon: int, n_outcomes: int) -> float:
     with failing_as(f"cannot work out {brief(formula)} at T = {horizon:,}"):
         if len(formula) > _LONGEST:
             raise CalibgymError(f"it is longer than {_LONGEST} characters")
-        return _value(ast.parse(formula.strip(), mode="eval").body, {"T": horizon, "d": n_outcomes})
+        try:
+            tree = ast.parse(formula.strip(), mode="eval")
+        except SyntaxError:
+            raise CalibgymError("write it as in Python, such as 2*T**(-1/3)") from None
+        return _value(tree.body, {"T": horizon, "d": n_outcomes})
 
 
 def _value(node: ast.expr, names: dict[str, int]) -> float:

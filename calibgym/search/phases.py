@@ -54,7 +54,7 @@ class PhaseSearch:
         if final:  # the leaders owe something to luck
             errors = scorer.replay(scripts, final // len(leaders)).mean(axis=1)
         best = int(errors.argmax())
-        return spec_of(leaders[best]), Pool(scripts[[best]], errors[[best]])
+        return phases_spec(leaders[best]), Pool(scripts[[best]], errors[[best]])
 
     def _try(self, schedules: list[Schedule], games: int) -> None:
         scripts = self._scripts(schedules)
@@ -166,7 +166,7 @@ def _cost(schedule: Schedule) -> float:
     return sum(_PHASE_COST + _OUTCOME_COST * len(pattern) for pattern, _ in schedule)
 
 
-def spec_of(schedule: Schedule) -> str:
+def phases_spec(schedule: Schedule) -> str:
     """With the fewest digits in its shares that give the very same days."""
     patterns, ends = [list(pattern) for pattern, _ in schedule], [end for _, end in schedule]
     for digits in itertools.count(1):

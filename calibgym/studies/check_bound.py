@@ -15,7 +15,6 @@ import pandas as pd
 from calibgym.attack.attacks import Attack
 from calibgym.attack.budget import claim_budget
 from calibgym.attack.engine import Found, find_worst
-from calibgym.attack.measure import Race
 from calibgym.attack.plans import CARRIED_OVER, EVERYTHING
 from calibgym.attack.target import Target, probe
 from calibgym.display.terminal import note
@@ -109,6 +108,13 @@ def judge(
     ):
         raise CalibgymError(refusal)
     bounds = {game: _bound_in(game, bound) for game in games if not misfit([player], game)}
+    last, highest = max(bounds, key=lambda game: game.horizon), first.metric.scorer.highest(first.n_outcomes)
+    if highest is not None and bounds[last] > highest:
+        warnings.warn(
+            f"{last.metric} is never above {highest:.4g} a day, so the bound of {bounds[last]:.4g} at T = "
+            f"{last.horizon:,} says nothing. If it is a bound on the total error, divide it by T",
+            stacklevel=3,
+        )
     with open_runner({}, None, options.workers, False) as runner:
         series = _Series(probe(player, first, options.seed), options, runner, state)
         for game, claimed in bounds.items():
@@ -188,13 +194,7 @@ def _least(estimate: Estimate, games: int, n_horizons: int) -> float:
 
 
 def _refutation(forecaster: PlayerSpec, target: Target, found: Found, bound: float) -> BoundError:
-    """It names a short attack if that is enough, since a reader learns more from one."""
-    game, attack, error = target.game, found.attack, found.error
-    steady = found.interval[0] == found.interval[1]
-    if steady and found.readable and found.readable is not attack:
-        (short_error, (low, high)), _ = Race(target).measure(found.readable, 0)
-        if low == high and short_error > bound + _ROUNDING:
-            attack, error = found.readable, short_error
+    game, attack, steady = target.game, found.attack, found.interval[0] == found.interval[1]
     spec = attack.spec
     if attack.kind == "sequence" and not target.choices.wide and game.horizon <= _LONGEST_LISTED:
         spec = f"sequence({attack.sequence.outcomes.tolist()})".replace(" ", "")
@@ -205,7 +205,12 @@ def _refutation(forecaster: PlayerSpec, target: Target, found: Found, bound: flo
     )
     arguments += [f"attributes={game.attributes}"] * bool(game.attributes)
     message = (
-        f"the claim is false at T = {game.horizon:,}: Nature forces {game.metric} to {error:.6g} a day, "
-        f"and the bound is {bound:.6g}. This replays it: calibgym.play({', '.join(arguments)}).error.mean()"
+        f"the claim is false at T = {game.horizon:,}: Nature forces {game.metric} to {found.error:.6g} a "
+        f"day, and the bound is {bound:.6g}. "
     )
-    return BoundError(message, game.horizon, error, attack.adversary(target.forecaster))
+    short, short_error = found.readable, found.readable_error or 0
+    if steady and short and short is not attack and short_error > bound + _ROUNDING:
+        message += f"Even the short attack {short.name} forces {short_error:.6g}. "
+    how = "With your instance as forecaster, this" if whose == "forecaster" else "This"
+    message += f"{how} replays it: calibgym.play({', '.join(arguments)}).error.mean()"
+    return BoundError(message, game.horizon, found.error, attack.adversary(target.forecaster))

@@ -3,7 +3,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import calibgym
-from calibgym.search.phases import spec_of
+from calibgym.search.phases import phases_spec
 
 PATTERNS = st.lists(st.integers(0, 2), min_size=1, max_size=5).map(tuple)
 
@@ -24,7 +24,7 @@ def test_a_found_schedules_spec_plays_its_very_days(phases):
     for pattern, days in phases:
         literal += [pattern[day % len(pattern)] for day in range(days)]
         schedule.append((pattern, len(literal)))
-    assert outcomes_of(spec_of(tuple(schedule)), len(literal)) == literal
+    assert outcomes_of(phases_spec(tuple(schedule)), len(literal)) == literal
 
 
 @pytest.mark.parametrize(

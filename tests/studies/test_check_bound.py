@@ -35,6 +35,12 @@ def test_the_verdicts():
     assert caught[0].filename == __file__
 
 
+def test_a_bound_on_the_total_is_noticed():
+    with pytest.warns(UserWarning, match="divide it by T") as caught:
+        check_bound("uniform", "T ** (2 / 3)", 2, [2, 8])
+    assert caught[0].filename == __file__
+
+
 def test_a_steady_share_refutes_a_rate_in_a_game_too_long_to_search():
     with pytest.raises(BoundError, match=r"T = 2,048.*rule\(") as raised:
         check_bound(SwapFTL(steps=4), "2 * T ** (-1 / 3)", 2, 2048, budget=1)
@@ -98,7 +104,7 @@ def test_the_bounds_that_the_docs_prove_stand(forecaster, bound, d, metric):
         ("T.real", 4, "is not allowed"),
         ("9**9**9**9", 4, "cannot work out"),
         ("log(T - 4)", 4, "at T = 4"),
-        ("1 +", 4, "cannot work out"),
+        ("2T", 4, "as in Python"),
         ("(-T) ** 0.5", 4, "cannot work out"),
         (1, [], "at least one horizon"),
         (1, [4, 64], "16"),

@@ -160,6 +160,31 @@ def test_a_random_score_has_an_honest_interval_and_points_to_train():
     assert found.attacks.query("method == 'annealing'").error.isna().all()
 
 
+class DrawsInSecret(calibgym.Forecaster):
+    """Exponential weights on a grid. One game's error says little of its mean."""
+
+    def reset(self, game, rng):
+        self.grid, self.losses = np.linspace(0, 1, 6), np.zeros(6)
+
+    def forecast(self, hint):
+        weights = np.exp(self.losses.min() - self.losses)
+        return np.random.choice(self.grid, p=weights / weights.sum())  # noqa: NPY002
+
+    def update(self, forecast, outcome):
+        self.losses += (self.grid - outcome) ** 2
+
+
+def test_two_lucky_games_win_no_race_and_a_wide_interval_is_not_settled():
+    found = worst_case(DrawsInSecret, 2, 32, budget=20_000)
+    assert found.error > 0.53  # alternating outcomes get 0.42 on average, and 0.76 in their first games
+    assert not found.settled and "private = True" in found.summary
+
+
+def test_a_sequence_of_a_few_runs_is_given_as_phases():
+    found = worst_case(yardsticks.Counted, 2, 64, budget=60_000)
+    assert found.readable.startswith("phases(") and found.readable_error == found.error
+
+
 @settings(max_examples=8)
 @given(st.integers(2, 5), st.integers(1, 12), st.integers(1, 3000), st.sampled_from([None, 1]))
 def test_any_small_game_replays_and_is_no_lower_than_greedy(d, horizon, budget, attributes):

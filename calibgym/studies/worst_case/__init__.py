@@ -95,7 +95,7 @@ def worst_case(
     if not result.settled:
         warnings.warn(
             f"the search had not settled within {days:,} days, so the worst case may be well above "
-            f"{result.error:.4f}: give a larger budget, with this result as start",
+            f"{result.error:.4f}: give a larger budget, and start from this result",
             stacklevel=2,
         )
     return result

@@ -24,7 +24,9 @@ def picture(result: WorstCase) -> bytes:
     if result.ceiling is not None and not result.exact:
         axes.axhline(result.ceiling, color=GREY, linestyle=":", label="proved ceiling")
     axes.set(xlabel="days played", ylabel=f"{label(result.metric)} per day", title="How the searches climbed")
-    axes.set(xlim=(0, None), ylim=(min(0, result.error), 1.1 * max(result.error, result.ceiling or 0, 1e-3)))
+    highest = max(result.attacks.query("run > 0").error.fillna(0).to_numpy().max(initial=1e-3), result.error)
+    longest = result.attacks.groupby("run").days.sum().iloc[1:].to_numpy().max(initial=1)
+    axes.set(xlim=(0, 1.03 * longest), ylim=(min(0, result.error), 1.1 * max(highest, result.ceiling or 0)))
     axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     axes.legend(frameon=False, loc="lower right")
     return to_png(figure)

@@ -15,6 +15,7 @@ from calibgym.errors import counted, joined
 from calibgym.files import stamp
 from calibgym.game.protocol import Adversary
 from calibgym.players.specs import WORST_CASE_VERSION
+from calibgym.players.users.hidden_draws import HIDDEN_DRAWS
 from calibgym.players.users.original import UNREPEATABLE
 from calibgym.search.wording import sentence
 from calibgym.search.wording.played import Played, play_once
@@ -103,8 +104,9 @@ def _figure(found: Found, target: Target, name: str) -> str:
 def _trust(found: Found, target: Target, budget: int) -> list[str]:
     traits, ceiling, lines = target.traits, found.ceiling, []
     steady = not found.draws_matter and found.interval[0] == found.interval[1]
-    runs = joined(f"{error:.4f}" for error in found.run_errors[:3]) if found.run_errors else ""
-    searches = f"{'Two' if len(found.run_errors) == 2 else 'Three'} independent searches reached {runs}"
+    runs = joined(f"{error:.4f}" for error in found.run_errors[:2]) if found.run_errors else ""
+    third = "".join(f", and one that gave no hints reached {error:.4f}" for error in found.run_errors[2:])
+    searches = f"Two independent searches reached {runs}{third}"
     if found.exact:
         lines.append("That is proved to be the worst case: no adversary can force more.")
     elif found.tried_all and found.settled:
@@ -117,7 +119,7 @@ def _trust(found: Found, target: Target, budget: int) -> list[str]:
         if found.tried_all:
             lines.append(f"The best of all fixed sequences forces only {runs}.")
         elif found.long_enough:
-            lines.append(f"{searches}, which does not confirm it. Give a larger budget than {budget:,} days.")
+            lines.append(f"{searches}. That does not confirm it, so give a larger budget.")
         else:
             games = counted(budget // target.game.horizon, "game")
             lines.append(f"The budget of {budget:,} days holds {games}, too few to tell. Give a larger one.")
@@ -128,6 +130,8 @@ def _trust(found: Found, target: Target, budget: int) -> list[str]:
         lines.append(f"Of the forecaster, the proof assumes what replays bore out: {assumed}.")
     if found.draws_matter:
         lines.append(_DRAWS)
+    if traits.hides_draws:
+        lines.append(HIDDEN_DRAWS)
     if not traits.repeats:
         lines.append(UNREPEATABLE)
     elif traits.reads_hints and target.choices.hint_levels:
