@@ -12,6 +12,7 @@ Move = Callable[[np.ndarray, int], None]  # changes a block of that size, in a s
 
 _MEMORY = 0.995  # of a move's record, per step
 _EVEN_SHARE = 0.25
+_LONGEST_RHYTHM = 12
 _LONGEST_SLIDE, _SLIDING_SHARE = 8, 0.25
 
 
@@ -31,6 +32,7 @@ class Moves:
         self._uniform = random.Random(seed).random  # far quicker than NumPy for one number
         self._sizes = block_sizes(self._horizon)
         self._fixed: list[Move] = [self._fill, self._swap, self._copy, self._relabel, self._slide]
+        self._fixed.append(self._comb)
         self._fixed.append(lambda script, size: self.shift(script, script, size))
         if choices.wide:
             self._fixed += [self._mix, self._set_days]
@@ -166,7 +168,14 @@ class Moves:
         first[:] = second
 
     def _relabel(self, script: np.ndarray, size: int) -> None:
-        block = self._block(script, size)[:, 0]
+        self._exchange(self._block(script, size)[:, 0])
+
+    def _comb(self, script: np.ndarray, size: int) -> None:
+        """Relabel every few days of the whole game. That keeps a rhythm, which may have set off a flaw."""
+        period = 2 + self._below(_LONGEST_RHYTHM - 1)
+        self._exchange(script[self._below(min(period, self._horizon)) :: period, 0])
+
+    def _exchange(self, block: np.ndarray) -> None:
         one = int(block[self._below(len(block))])
         other = (one + 1 + self._below(self._d - 1)) % self._d
         was_one = block == one

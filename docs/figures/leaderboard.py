@@ -18,6 +18,8 @@ import pandas as pd
 
 import calibgym
 from calibgym import Game
+from calibgym.attack.budget import default_budget
+from calibgym.attack.target import probe
 from calibgym.display.terminal import rounded_up
 from calibgym.files import write_atomically
 from calibgym.game.grid import grid_size
@@ -85,7 +87,8 @@ def attacks(
     for size, metric, name in itertools.product(days, metrics, names):
         if misfit([batch_forecaster(name)], game := Game(*size, metric)):
             continue
-        budget = days[size] * (2 if name in OURS else 1)
+        budget = days[size] or default_budget(probe(batch_forecaster(name), game, seed))
+        budget *= 2 if name in OURS else 1
         found = (worst if method == "worst" else partial(play, method))(name, game, budget, seed)
         if math.isnan(found.ceiling):
             found = found._replace(ceiling=guarantee(name, game))
@@ -173,7 +176,7 @@ def main(page: Path, arguments: list[str]) -> None:
     parser.add_argument("--metrics", nargs="+")
     parser.add_argument("--size", nargs=2, type=int, metavar=("D", "T"), help="one game, in place of all")
     parser.add_argument(
-        "--days", type=int, help="what an attack may play; our own forecasters get twice this"
+        "--days", type=int, help="what an attack may play, or 0 for its default; ours get twice this"
     )
     parser.add_argument("--seed", type=int, default=0, help="of the attacks; growth always has 0")
     asked = parser.parse_args(arguments)
@@ -181,7 +184,8 @@ def main(page: Path, arguments: list[str]) -> None:
         studies = growth(asked.forecasters, asked.metrics or GROWTH_METRICS, asked.days or GROWTH_DAYS)
         add_rows(page.with_name("growth.csv"), studies, ["forecaster", "metric", "horizon"])
     elif asked.method:
-        days = {size: asked.days or DAYS[size] for size in ([tuple(asked.size)] if asked.size else DAYS)}
+        sizes = [tuple(asked.size)] if asked.size else DAYS
+        days = {size: DAYS[size] if asked.days is None else asked.days for size in sizes}
         found = attacks(asked.method, asked.forecasters, asked.metrics or METRICS, days, asked.seed)
         add_rows(page.with_suffix(".csv"), found, [*CELL, "method", "version", "searched_days", "seed"])
     redraw(page)
