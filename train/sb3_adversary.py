@@ -95,7 +95,8 @@ def main(
 
     if search:
         worst = calibgym.worst_case(forecaster, **game, seed=seed, hint_levels=0, budget=search)
-        outcomes = calibgym.play(forecaster, worst.adversary, **game, record=True).outcomes[0].astype(int)
+        attack = calibgym.play(forecaster, worst.adversary, **game, record=True)
+        outcomes = np.array(attack.outcomes, int)[0]
         imitate(model, outcomes * len(LENGTHS) if hold_outcome else outcomes)  # each is held for one day
         measured(f"imitating a search that forces {worst.error:.4f}")
     model.learn(steps, has_days_left)

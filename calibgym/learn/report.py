@@ -68,11 +68,12 @@ def report(run: Run) -> TrainResult:
 
 
 def _short_search(run: Run) -> float:
-    """It climbs from the agent's own game as well, so that it shows what the agent has left to gain."""
+    """It climbs from the agent's game and the run's finds, to show what the agent has left to gain."""
     target, agent = target_of(run.settings, run.tasks[0], "search"), run.best.agent
     assert isinstance(agent, BatchAdversary)
     days = min(_DAYS_A_STEP * run.checkpoint.steps, default_budget(target) // _SHORT_SEARCHES + 1)
-    return find_worst(target, days, starts=[agent], progress=run.progress).error
+    starts = [agent, *run.best.finds(run.checkpoint).values()]
+    return find_worst(target, days, starts=starts, progress=run.progress).error
 
 
 def _sentences(run: Run, agent: PlayerScore, network: PlayerScore | None, search: float | None) -> list[str]:

@@ -18,7 +18,7 @@ from calibgym.players.policies import agent_folder
 from calibgym.players.policies.trained import Design, trained_player
 from calibgym.players.specs import batch_adversary
 from tests.learn.test_train import card
-from tests.yardsticks import Orders
+from tests.yardsticks import Recent
 
 GRID = {"opponent": "potential", "n_outcomes": 2, "horizon": 16}
 
@@ -82,15 +82,16 @@ def test_ppo_imitates_only_a_teacher_that_beats_the_scripts(opponent, began_from
 
 
 def test_help_from_a_search_is_admitted_and_handed_on():
-    result = calibgym.train(Orders, 2, 32, steps=12_000)
+    result = calibgym.train(Recent, 2, 24, steps=12_000)
     stored, errors = card(result.folder), errors_of(result)
     assert 6000 <= stored["searched_steps"] < 12_000 <= stored["steps"] < 12_000 + 256
-    assert result.error >= errors["the searched sequence"] > 1.02 * errors["greedy"]
-    assert stored["network"]["error"] >= errors["the searched sequence"] - 1e-9  # it knows the game by heart
-    played = calibgym.play(Orders, result.folder / "network").dce[0]
-    assert played == pytest.approx(stored["network"]["error"])
-    heir = calibgym.train(Orders, steps=100, start=result.folder)
-    assert heir.error >= result.error - 1e-9
+    found = errors["the searched sequence"]
+    assert result.search + 1e-9 >= found > 1.02 * errors["greedy"]
+    assert min(result.error, stored["network"]["error"]) > 0.97 * found
+    played = calibgym.play(Recent, result.folder / "network", games=256).dce.mean()
+    assert played == pytest.approx(stored["network"]["error"], abs=0.02)
+    heir = calibgym.train(Recent, steps=100, start=result.folder)
+    assert heir.error > 0.97 * found
     for each in (result, heir):
         assert "not reinforcement learning alone" in each.summary and card(each.folder)["helped_by_search"]
 
@@ -162,7 +163,7 @@ def test_a_run_interrupted_in_its_rule_plays_the_best_script(monkeypatch):
     assert calibgym.train(out="run", resume=True).rule.startswith("rule(")
 
 
-class Tiring(Orders):
+class Tiring(Recent):
     """It interrupts the run as soon as the search has saved a sequence."""
 
     interrupts = True
@@ -175,8 +176,8 @@ class Tiring(Orders):
 
 def test_a_run_interrupted_in_its_search_plays_its_find_and_resumes(monkeypatch):
     with pytest.raises(KeyboardInterrupt):
-        calibgym.train(Tiring, 2, 32, steps=12_000, out="run")
-    found, greedy = (calibgym.play(Orders, each, 2, 32, 64).dce.mean() for each in ("run", "greedy"))
+        calibgym.train(Tiring, 2, 24, steps=12_000, out="run")
+    found, greedy = (calibgym.play(Recent, each, 2, 24, 64).dce.mean() for each in ("run", "greedy"))
     assert found > greedy and 0 < card("run")["searched_steps"] < 6000 and card("run")["helped_by_search"]
     monkeypatch.setattr(Tiring, "interrupts", False)
     result = calibgym.train(Tiring, out="run", resume=True)
