@@ -255,8 +255,12 @@ class _Engine:
         days = max(0, min(self._measuring_days(), budget.left - (race.days - before)))
         beside = readable is not None and readable is not attack and race.is_random(readable)
         (error, interval), games = race.measure(attack, days * 3 // 4 if beside else days)
+        steady = [each for each in rivals if each and race.is_steady(each) and race.mean(each) > error]
+        if steady and interval[0] < error:  # luck had won it the race
+            attack = race.strongest(steady, 0)
+            (error, interval), games = race.measure(attack, 0)
         readable_error = None if readable is None else error if readable is attack else race.mean(readable)
-        if readable and beside:
+        if readable and beside and readable is not attack:
             other, other_games = race.measure(readable, days // 4)
             if (readable_error := other.mean) > interval[1] and not self.plan.only_sequences:
                 attack, (error, interval), games = readable, other, other_games  # luck had lost it the race

@@ -46,13 +46,17 @@ class Race:
         return self._estimate(attack).mean
 
     def is_random(self, attack: Attack) -> bool:
-        return bool(np.ptp(self._errors[attack]) >= SAME_SCORE)
+        """A short game has few possible errors, so two equal ones do not clear a forecaster that draws."""
+        errors = self._errors[attack]
+        return bool(np.ptp(errors) >= SAME_SCORE) or (self.target.traits.random and 1 < len(errors) < 8)
+
+    def is_steady(self, attack: Attack) -> bool:
+        return len(self._errors.get(attack, ())) > 1 and not self.is_random(attack)
 
     def measure(self, attack: Attack, days: int) -> tuple[Estimate, int]:
         """With the number of games, which chose nothing. A steady score too may be random now and then."""
         games = min(max(FEWEST_FRESH_GAMES, days // self.cost(attack)), _MOST_FRESH_GAMES)
-        steady = attack in self._errors and not self.is_random(attack)
-        errors = self._play(attack, min(games, _STEADY_GAMES) if steady else games, "fresh")
+        errors = self._play(attack, min(games, _STEADY_GAMES) if self.is_steady(attack) else games, "fresh")
         if np.ptp(errors) >= SAME_SCORE and games >= 2 * len(errors):
             errors = self._play(attack, games - len(errors), "fresh")
         # The mean of two equal numbers is exact, so a replay gives the very same figure.
@@ -68,8 +72,7 @@ class Race:
 
     def _luck(self, attack: Attack) -> float:
         """Its mean's standard error, for each unit of a game's spread."""
-        games = len(self._errors[attack])
-        return float(games**-0.5) if games < 2 or self.is_random(attack) else 0.0
+        return 0.0 if self.is_steady(attack) else float(len(self._errors[attack]) ** -0.5)
 
     def _needs(self, attack: Attack, games: int) -> bool:
         played = len(self._errors[attack])

@@ -180,6 +180,12 @@ def test_two_lucky_games_win_no_race_and_a_wide_interval_is_not_settled():
     assert not found.settled and "private = True" in found.summary
 
 
+@pytest.mark.parametrize("seed", [0, 1])
+def test_a_lucky_random_script_does_not_displace_a_sure_attack(seed):
+    greedy = calibgym.play(yardsticks.Mended, "greedy", 2, 16).error[0]
+    assert worst_case(yardsticks.Mended, 2, 16, seed, budget=6000).error >= greedy
+
+
 def test_a_sequence_of_a_few_runs_is_given_as_phases():
     found = worst_case(yardsticks.Counted, 2, 64, budget=60_000)
     assert found.readable.startswith("phases(") and found.readable_error == found.error

@@ -153,7 +153,8 @@ def _introduction(found: Found, shown: Attack) -> str:
         return f"The attack is a fixed sequence of {joined(moves)}."
     if shown is found.attack:
         return f"The attack is {shown.name}."
-    return f"A short attack, {shown.name}, forces {found.readable_error:.4f}, which is nearly all of it."
+    share = "nearly all of it" if (found.readable_error or 0) < found.error else "as much, within the noise"
+    return f"A short attack, {shown.name}, forces {found.readable_error:.4f}, which is {share}."
 
 
 def document(result: WorstCase) -> dict[str, object]:
