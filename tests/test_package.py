@@ -121,7 +121,7 @@ for command in [["list"], ["play", "uniform", "iid #日"], *helps]:
         print("status", stop.code)
 """
     printed = run(program, env=os.environ | {"PYTHONIOENCODING": encoding}, encoding=encoding)
-    assert "d >= 8" in printed and printed.count("status 0") == 11 and printed.count("status 2") == 1
+    assert "d >= 8" in printed and printed.count("status 0") == 12 and printed.count("status 2") == 1
 
 
 def test_it_plays_the_same_games_with_the_compiler_off():

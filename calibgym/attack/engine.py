@@ -33,6 +33,7 @@ AGREEMENT = 0.015  # of the error: how far below it a run may end, and still agr
 _FEWEST_TRIES, _FEWEST_TRIES_A_DAY = 400, 12  # shorter runs may agree just because neither got anywhere
 _WIDEST_MARGIN = 0.05  # of the error: with a wider interval, anything would seem to agree
 _FEWEST_FINISHING_GAMES, _MOST_READABLE_GAMES = 32, 8_000
+_LEAST_RACE_GAMES = 160
 _MET = 1e-8  # a ceiling allows for rounding
 
 
@@ -100,7 +101,7 @@ def find_worst(
     watch: Callable[[int, Attack], None] | None = None,
 ) -> Found:
     """The worst attack that `budget` days find. However small that is, it plays up to 100 games, or
-    200 against a private forecaster.
+    600 where the score is random.
 
     `starts` are raced if they fit the game, and the first run climbs from them, even if they are sequences
     of another length. `state` is the proof's. `watch` is told the days played and a good attack now and then.
@@ -175,7 +176,9 @@ class _Engine:
         """Beside the given attacks. It gives back the strongest script."""
         target, days = self.target, self.budget.share(shares.SCRIPTS)
         scripted = scripted_attacks(target, self.plan.scripted)
-        leaders = [self._strongest(scripted, days, "scripts")] if scripted else []
+        leaders = (
+            [self._strongest(scripted, max(days, self._least_race(scripted)), "scripts")] if scripted else []
+        )
         forecaster, game = target.forecaster, target.game
         fitting = [each for each in given if not misfit([forecaster, each.adversary(forecaster)], game)]
         if fitting and not self.plan.only_sequences:
@@ -202,6 +205,8 @@ class _Engine:
         linear = matrix_decides(target.forecaster, target.game)
         if linear or finishing < _FEWEST_FINISHING_GAMES * target.game.horizon:
             finishing = 0
+        if linear:  # its matrix needs no games, so even a budget of a few goes far
+            days = max(days, int(0.9 * self.budget.total))
         each = int((days - finishing) / (2 + shares.WITHOUT_HINTS * target.hints_optional))
         first = RunJob(target, 1, each, "search", self.plan.methods, tuple(starts))
         jobs = [first, replace(first, number=2, starts=())]
@@ -251,7 +256,7 @@ class _Engine:
         others = [each for each in self.attacks if each.kind in ("scripted", "given")]
         sequence = finds.get("sequence")
         rivals = [sequence] if self.plan.only_sequences else [readable, sequence, *others]
-        attack = race.strongest([each for each in rivals if each], 2 * days)
+        attack = race.strongest([each for each in rivals if each], max(2 * days, self._least_race()))
         days = max(0, min(self._measuring_days(), budget.left - (race.days - before)))
         beside = readable is not None and readable is not attack and race.is_random(readable)
         (error, interval), games = race.measure(attack, days * 3 // 4 if beside else days)
@@ -284,6 +289,12 @@ class _Engine:
         best = self.race.strongest(attacks, days)
         self.budget.spend(method, self.race.days - before + unlisted, self.race.mean(best), run)
         return best
+
+    def _least_race(self, unplayed: Sequence[Attack] = ()) -> int:
+        """The days without which luck would decide a race, whatever the budget."""
+        if not self.target.traits.random or self.plan.only_sequences:
+            return 0
+        return sum(map(self.race.cost, unplayed)) + _LEAST_RACE_GAMES * self.target.game.horizon
 
     def _measuring_days(self) -> int:
         return self.budget.share(self._caution * shares.MEASURING)

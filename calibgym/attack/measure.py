@@ -32,12 +32,15 @@ class Race:
         new = [each for each in attacks if each not in self._errors]
         first = 2 if self.days + 2 * sum(map(self.cost, new)) <= stop else 1
         self._errors |= {each: self._play(each, first, "race") for each in new}
+        field = attacks
         for games in _RACE_GAMES:
             lead = max(map(self.mean, attacks)) - _TIE
             attacks = [each for each in attacks if self._may_reach(each, lead)]
             for each in sorted(attacks, key=self.mean, reverse=True):
                 if self._needs(each, games) and self.days + games * self.cost(each) <= stop:
                     self._errors[each] = self._play(each, games, "race")
+        if max(map(self.mean, field)) > max(map(self.mean, attacks)):  # a lucky leader put the best one out
+            return self.strongest(field, stop - self.days)
         spread = max((self._errors[each].std(ddof=1) for each in attacks if self.is_random(each)), default=0)
         merits = [self.mean(each) - _DOUBT * spread * self._luck(each) for each in attacks]
         return next(each for each, merit in zip(attacks, merits, strict=True) if merit >= max(merits) - _TIE)

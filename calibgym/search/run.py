@@ -192,13 +192,16 @@ class Run:
                 run.search(starts)
             self.readable |= run.readable
             found.append(scored(scorer, run.pool.sequences, 2))
+        self.pool = best_of([self.pool, best_of([run.pool], 1)], _KEPT)  # it is sure of that much
         return True
 
     def _on_the_matrix(self) -> bool:
         """A linear forecaster's `dce` is not random and its matrix is exact, so it plays only two games."""
         scorer = self.scorer
         with self._step("bias matrix") as found:
-            finalists = search_matrix(scorer, self.days - scorer.days - 2 * scorer.game.horizon)
+            finalists = search_matrix(
+                scorer, max(self.days - scorer.days - 2 * scorer.game.horizon, self.days // 2)
+            )
             if finalists is not None:
                 found.append(scored(scorer, finalists[:2], 1))
         return finalists is not None

@@ -10,8 +10,8 @@ import pandas as pd
 import typer
 
 from calibgym.files import check_new_folder, write_atomically
-from calibgym.studies.table_plots import profile
 from calibgym.studies.benchmark.result import load
+from calibgym.studies.table_plots import profile
 
 
 def figure(score: float) -> str:

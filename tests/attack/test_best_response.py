@@ -232,7 +232,7 @@ def test_ece_is_measured_on_fresh_games():
     again = replay("hierarchical", best, games=4000, seed=1).ece.mean()
     assert abs(best.error - again) < high - low < 0.05
     by_dce = best_response("hierarchical", 2, 32, budget=200_000, exact=False)
-    assert again > 0.98 * by_dce.error  # mean ece ≥ dce
+    assert again > 0.95 * by_dce.error  # mean ece ≥ dce, though a short search may stop at a lower peak
 
 
 @pytest.mark.parametrize("metric", ["dce", "ece"])

@@ -94,7 +94,7 @@ def test_a_class_that_refuses_other_horizons_is_attacked_at_its_own():
             assert self.horizon == 1024
             super().begin(n)
 
-    assert worst_case(Particular, 2, 1024, budget=700_000).error > 0.2
+    assert worst_case(Particular, 2, 1024, budget=600_000).error > 0.2
 
 
 def test_a_ceiling_that_is_not_met_is_given_beside_the_figure():

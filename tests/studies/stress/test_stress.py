@@ -171,7 +171,8 @@ def test_state_that_games_share_is_warned_of_once(forecaster, foes):
 def test_it_finds_a_flaw_that_one_run_of_outcomes_sets_off():
     trigger = [1, 1, 0, 1, 0, 0, 0, 1, 1, 1]
     result = stress(users_players.Flawed(trigger), horizon=48, budget=60_000)
-    assert result.worst.error > 1.3 > 0.7 > result.attacks[1].error
+    scripted = [attack.error for attack in result.attacks if attack.adversary in SCRIPTED]
+    assert result.worst.error > 1.3 > 0.7 > max(scripted)
     assert str(trigger)[1:-1] in str(result.worst.outcomes.tolist())
 
 
