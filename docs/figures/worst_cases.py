@@ -21,6 +21,7 @@ ROOT = Path(__file__).parents[2]
 CSV = ROOT / "docs/worst-cases.csv"
 GAME = ["forecaster", "n_outcomes", "horizon"]
 SHARES, LONG = (1, 1 / 5, 1 / 25), 20  # of the default budget
+TRAINED = {"Markov": 0.662, "plain Markov": 0.662, "Mended": 0.656}  # records from docs/training.md
 UNSEEN = [
     ("Corrected", 2, 48, None),
     ("Successors", 8, 48, None),
@@ -65,6 +66,7 @@ def print_tables() -> None:
     rows = pd.read_csv(CSV)
     known = rows.merge(known_games())
     known["best"] = known.groupby(GAME).error.transform("max").clip(lower=known.dce)
+    known["best"] = known.best.clip(lower=known.forecaster.map(TRAINED).fillna(0))
     default = known[known.share == 1]
     facts = {"error": ["min", "max"], "best": "max", "settled": "sum", "exact": "sum", "seconds": "max"}
     print(default.groupby(GAME, sort=False).agg(facts).round(3).to_string())

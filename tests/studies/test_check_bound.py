@@ -80,17 +80,16 @@ def test_the_default_horizons_are_those_that_fit():
 @pytest.mark.parametrize(
     ("forecaster", "bound", "d", "metric"),
     [
-        ("hierarchical(levels=2, branching=4)", calibgym.finite_bound(2, 2, 4), 2, "dce"),
-        ("hierarchical(epsilon=0.5)", 4 * 0.5, 2, "dce"),
+        ("hierarchical(levels=2, branching=16)", calibgym.finite_bound(2, 2, 16), 2, "dce"),
         ("hedging(4)", "2 * sqrt(1 / 64 + 5 * (1 + log(T)) / T)", 2, "dce"),
         ("potential(2)", "d / 4 + 3 * sqrt(3 / T)", 2, "dce"),
         ("defensive", lambda T, d: math.sqrt(2 * (d - 1 + 0.002 * d) / T), 3, "smooth"),
     ],
 )
 def test_the_bounds_that_the_docs_prove_stand(forecaster, bound, d, metric):
-    horizon = 16 if "levels" in forecaster else 64
+    horizon = 256 if "levels" in forecaster else 64
     [row] = check_bound(forecaster, bound, d, horizon, metric=metric, budget=20_000).itertuples()
-    assert 0 < row.error <= row.bound
+    assert row.bound / 5 < row.error <= row.bound < 2
 
 
 @pytest.mark.parametrize(

@@ -77,7 +77,7 @@ def result_of(found: Found, target: Target, name: str, budget: int) -> WorstCase
     played = play_once(adversary, forecaster, game, target.seed)
     words = f"{_introduction(found, shown)} {sentence(adversary, forecaster, game, target.seed, played)}"
     if readable and not explained:
-        words += f" The best short attack, {readable.name}, forces only {found.readable_error:.4f}."
+        words += f" The best short attack found, {readable.name}, forces only {found.readable_error:.4f}."
     summary = "\n".join([_figure(found, target, name), " ".join(_trust(found, target, budget)), words])
     if shown is not found.attack:
         forecaster, adversary = copy.deepcopy((target.forecaster, found.attack.adversary(target.forecaster)))
