@@ -33,7 +33,7 @@ class Attack:
     def given(cls, adversary: BatchAdversary, game: Game) -> Self:
         """It is of one of the search's own kinds if it can be, so that it can be stored."""
         if type(adversary) is Rule:
-            return cls("rule", adversary.formula.spec(adversary.hint_levels))
+            return cls("rule", adversary.spec)
         if type(adversary) is Phases:
             return cls("phases", adversary.spec)
         if type(adversary) is Sequence and len(adversary.outcomes) == game.horizon:
@@ -64,10 +64,12 @@ class Attack:
         if self.kind != "sequence" or self.sequence.contexts is not None or self.sequence.hints is not None:
             return None
         played, lengths = runs_of(self.sequence.outcomes)
+        if len(played) > MOST_PHASES:
+            return None
         schedule = tuple(
             ((i,), end) for i, end in zip(played.tolist(), lengths.cumsum().tolist(), strict=True)
         )
-        return Attack("phases", phases_spec(schedule)) if len(schedule) <= MOST_PHASES else None
+        return Attack("phases", phases_spec(schedule))
 
     def adversary(self, forecaster: BatchForecaster) -> BatchAdversary:
         """Some scripted attacks hold copies of the forecaster."""

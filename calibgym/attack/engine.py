@@ -84,10 +84,6 @@ class Found:
     def sequence(self) -> Attack:
         return self.finds["sequence"]
 
-    @property
-    def rule(self) -> Attack | None:
-        return self.finds.get("rule")
-
 
 def find_worst(
     target: Target,
@@ -109,13 +105,13 @@ def find_worst(
     """
     given = [each if isinstance(each, Attack) else Attack.given(each, target.game) for each in starts]
     with progress_bar("attacking", budget, progress) as report:
-        engine = _Engine(target, budget, plan, run_jobs or _run_here, report if progress else None, watch)
+        engine = _Engine(target, budget, plan, run_jobs or run_here, report if progress else None, watch)
         found = engine.find(given, state)
         report(budget, f"{target.game.metric} {found.error:.4f}")
     return found
 
 
-def _run_here(jobs: Mapping[Key, RunJob]) -> dict[Key, Record]:
+def run_here(jobs: Mapping[Key, RunJob]) -> dict[Key, Record]:
     return {key: job() for key, job in jobs.items()}
 
 

@@ -45,7 +45,7 @@ _JUDGING_SHARE, _MOST_JUDGING_GAMES = 0.04, 1_000  # for each method, where the 
 _RACE_SHARE = 0.45  # of what annealing has
 _FEWEST_GAMES, _FEWEST_RULE_GAMES = 16, 40
 _SHORT_HORIZON = 256
-_RULE_TERMS, _RULE_HINT_LEVELS = 3, 16
+RULE_TERMS, RULE_HINT_LEVELS = 3, 16
 _KEPT = 16
 
 
@@ -116,7 +116,7 @@ class Run:
         self._take_turns("noise", partial(explore, scorer))
 
     def _find_readable(self, starts: Sequence[BatchAdversary]) -> None:
-        rules = [each.formula.spec(each.hint_levels) for each in starts if isinstance(each, Rule)]
+        rules = [each.spec for each in starts if isinstance(each, Rule)]
         if "rule" not in self.readable:
             self._take_turns("rule", partial(self._learn_rule, rules))
         if "phases" not in self.readable and not self.scorer.choices.wide:
@@ -155,8 +155,8 @@ class Run:
             return None
         days = min(games * scorer.game.horizon, 2 * default_rule_budget(scorer.forecaster, scorer.game))
         rule = learn_rule(
-            scorer.forecaster, scorer.game, scorer.fresh_seed(), budget=days, terms=_RULE_TERMS,
-            starts=starts, hint_levels=_RULE_HINT_LEVELS if choices.any_hints else choices.hint_levels,
+            scorer.forecaster, scorer.game, scorer.fresh_seed(), budget=days, terms=RULE_TERMS,
+            starts=starts, hint_levels=RULE_HINT_LEVELS if choices.any_hints else choices.hint_levels,
         )  # fmt: skip
         scorer.charge(rule.days * copies)
         starts.append(rule.spec)

@@ -103,11 +103,10 @@ def judge(
     asked = DEFAULT_HORIZONS if horizons is None else whole_numbers("horizon", horizons, 1, MAX_HORIZON)
     first = choose_game([player], n_outcomes, asked[0], options.metric, options.attributes)
     games = [replace(first, horizon=horizon) for horizon in asked]
-    if horizons is not None and (
-        refusal := next(filter(None, (misfit([player], each) for each in games)), None)
-    ):
-        raise CalibgymError(refusal)
-    bounds = {game: _bound_in(game, bound) for game in games if not misfit([player], game)}
+    refusals = {game: refusal for game in games if (refusal := misfit([player], game))}
+    if horizons is not None and refusals:
+        raise CalibgymError(next(iter(refusals.values())))
+    bounds = {game: _bound_in(game, bound) for game in games if game not in refusals}
     last, highest = max(bounds, key=lambda game: game.horizon), first.metric.scorer.highest(first.n_outcomes)
     if highest is not None and bounds[last] > highest:
         warnings.warn(

@@ -219,6 +219,10 @@ class Rule(Rules):
         )
         super().__init__([self.formula], hint_levels)
 
+    @property
+    def spec(self) -> str:
+        return self.formula.spec(self.hint_levels)
+
     def check(self, game: Game) -> None:
         formula, d = self.formula, game.n_outcomes
         named = [(name, number, d) for (name, number), _ in formula.weights if name in ("favour", "late")]

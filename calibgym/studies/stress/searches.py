@@ -19,6 +19,7 @@ from calibgym.players.adversaries.sequence import Sequence
 from calibgym.players.specs import batch_adversary
 from calibgym.search.choices import HintLevels
 from calibgym.search.rules import default_rule_budget, learn_rule
+from calibgym.search.run import RULE_HINT_LEVELS, RULE_TERMS
 from calibgym.search.wording import sentence
 from calibgym.studies.matchup import Matchup, job_seed
 from calibgym.studies.stress.attack_sets import CHOSEN_HINTS, GIVEN_HINTS, NO_HINTS, PHASES, RULE
@@ -26,7 +27,6 @@ from calibgym.studies.stress.attacks import Attacks, Target
 from calibgym.studies.stress.results import PlayedGame
 
 FEWEST_GAMES = 40  # the engine's starts and its own measuring take nearly this many
-_RULE_TERMS, _RULE_HINT_LEVELS = 3, 16
 _HINTS = {GIVEN_HINTS: ["hints"], CHOSEN_HINTS: ["chosen hints"]}
 _HINT_LEVELS: dict[str, HintLevels | None] = {SEARCH: 0, GIVEN_HINTS: "any", CHOSEN_HINTS: None}
 
@@ -94,8 +94,8 @@ class Search:
     def _rule(self, progress: bool) -> Record:
         forecaster, game, seed = self._setting()
         spec, error, *_ = learn_rule(
-            forecaster, game, seed, budget=self.days, terms=_RULE_TERMS,
-            hint_levels=_RULE_HINT_LEVELS if self.hinted else 0, progress=progress,
+            forecaster, game, seed, budget=self.days, terms=RULE_TERMS,
+            hint_levels=RULE_HINT_LEVELS if self.hinted else 0, progress=progress,
         )  # fmt: skip
         words = sentence(batch_adversary(spec), forecaster, game, seed)
         record: Record = {"rule": spec, "sentence": words, "error": error}

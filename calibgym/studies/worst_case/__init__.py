@@ -10,7 +10,7 @@ from typing import Any
 
 from calibgym.attack.attacks import Attack
 from calibgym.attack.budget import default_budget
-from calibgym.attack.engine import Key, find_worst
+from calibgym.attack.engine import Key, find_worst, run_here
 from calibgym.attack.runs import Record, RunJob
 from calibgym.attack.target import probe
 from calibgym.errors import CalibgymError, brief
@@ -90,7 +90,7 @@ def worst_case(
             from calibgym.studies.worst_case.picture import picture
 
             runner.saved.claim()
-            write_atomically(runner.saved.folder / "worst.png", picture(result))
+            write_atomically(runner.saved.folder / "worst.png", picture(result, target))
             write_atomically(runner.saved.folder / WORST_CASE, to_json(document(result)))
     if not result.settled:
         warnings.warn(
@@ -109,7 +109,7 @@ def check_state(state: object) -> None:
 def run_on(runner: Runner, jobs: Mapping[Key, RunJob]) -> Mapping[Key, Record]:
     """A job that failed is run again here, to raise the forecaster's own error with the days so far."""
     if runner.executor is None and runner.saved is None:
-        return {key: job() for key, job in jobs.items()}
+        return run_here(jobs)
     quiet = Runner(None, runner.resumer, progress=False)  # in this process the engine has its own bar
     records = (runner if runner.executor else quiet).run("searching", jobs)
     for key, record in records.items():

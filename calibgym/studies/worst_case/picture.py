@@ -1,18 +1,26 @@
 """The picture of a worst case: the attack's game, and how the searches climbed."""
 
+import copy
+
 from matplotlib.ticker import EngFormatter
 
+from calibgym.attack.target import Target
 from calibgym.display.charts import BLUE, GREY, ORANGE, label, to_png
+from calibgym.search.wording.played import play_once
 from calibgym.studies.game_picture import game_figure
 from calibgym.studies.worst_case.result import WorstCase
 
 _RUN_COLOURS = BLUE, ORANGE, "#1b9e77"
 
 
-def picture(result: WorstCase) -> bytes:
+def picture(result: WorstCase, target: Target) -> bytes:
+    adversary, forecaster = copy.deepcopy(
+        (result._found.attack.adversary(target.forecaster), target.forecaster)
+    )
+    played = play_once(adversary, forecaster, target.game, target.seed)
     trust = "proved" if result.exact else "settled" if result.settled else "not settled"
     title = f"The worst {result.metric} found is {result.error:.4f} a day ({trust})"
-    figure, axes = game_figure(result._played, result.n_outcomes, title, result.forecaster)
+    figure, axes = game_figure(played, result.n_outcomes, title, result.forecaster)
     for colour, (run, steps) in zip(
         _RUN_COLOURS, result.attacks.query("run > 0").groupby("run"), strict=False
     ):

@@ -18,7 +18,6 @@ from calibgym.players.specs import WORST_CASE_VERSION
 from calibgym.players.users.hidden_draws import HIDDEN_DRAWS
 from calibgym.players.users.original import UNREPEATABLE
 from calibgym.search.wording import sentence
-from calibgym.search.wording.played import Played, play_once
 
 _NEARLY = 0.95  # a short attack with this share of the error explains it
 _DRAWS = (
@@ -59,7 +58,6 @@ class WorstCase(ShortResult):
     attacks: pd.DataFrame
     adversary: Adversary
     _found: Found
-    _played: Played
 
     _shown = "error", "interval", "settled", "exact", "n_outcomes", "horizon"
 
@@ -74,20 +72,16 @@ def result_of(found: Found, target: Target, name: str, budget: int) -> WorstCase
     explained = readable and (found.readable_error or 0) >= _NEARLY * found.error
     shown = readable if readable and explained else found.attack
     forecaster, adversary = copy.deepcopy((target.forecaster, shown.adversary(target.forecaster)))
-    played = play_once(adversary, forecaster, game, target.seed)
-    words = f"{_introduction(found, shown)} {sentence(adversary, forecaster, game, target.seed, played)}"
+    words = f"{_introduction(found, shown)} {sentence(adversary, forecaster, game, target.seed)}"
     if readable and not explained:
         words += f" The best short attack found, {readable.name}, forces only {found.readable_error:.4f}."
     summary = "\n".join([_figure(found, target, name), " ".join(_trust(found, target, budget)), words])
-    if shown is not found.attack:
-        forecaster, adversary = copy.deepcopy((target.forecaster, found.attack.adversary(target.forecaster)))
-        played = play_once(adversary, forecaster, game, target.seed)
     return WorstCase(
         name, game.n_outcomes, game.horizon, game.metric.for_results, game.attributes, target.seed, budget,
         found.error, found.interval, found.ceiling.error if found.ceiling else None, found.exact,
         found.settled, readable.name if readable else None, found.readable_error, summary,
         pd.DataFrame(found.steps, columns=["run", "method", "days", "error"]),
-        found.attack.adversary(target.forecaster), found, played,
+        found.attack.adversary(target.forecaster), found,
     )  # fmt: skip
 
 
